@@ -1,0 +1,131 @@
+"""The native engine. Every call that reads or computes releases the GIL and yields to Ctrl-C.
+
+Failures arrive as the classes of `qcommute_rs.errors`, and name the file if there is one.
+
+A *chunk* is `(path, bytes, checksum)`, with the last two as its record gave them.
+
+A *record* is the JSON text that sums up one finished task:
+
+    file       name of the chunk it wrote, 16 hex digits and ".comm"; null if it wrote none
+    bytes      the size of that file
+    checksum   16 hex digits that cover the whole file
+    pieces     opaque text: the classes that the task covered
+    strings, orbits, terms     strings, stored orbits, and stored (orbit, monomial) pairs
+    products   products formed, counted once for each monomial
+    seconds    the time that the task took
+    squares    {"powers": "integer"}: its share of the sum of r_P^2
+    quench     {"counts;powers": "integer"}: its share of Q_n
+
+`powers` joins the power of every parameter with commas, and `counts` joins nx,ny,nz of every site
+of the cell. Integers are decimal and final: the records of an order only need adding up.
+"""
+
+from collections.abc import Sequence
+from os import PathLike
+
+_Chunk = tuple[str | PathLike[str], int, str]
+
+__version__: str
+THREAD_MEMORY: int
+"""The fewest bytes that one thread can work in."""
+
+class Engine:
+    """A compiled model.
+
+    `description` is JSON, with the keys:
+
+        dimension, sites      D, and the number of sites in a cell
+        parameters            their names
+        imaginary             whether the observable carries a factor i
+        hamiltonian, observable
+            [{"factors": [{"cell": [0, 1], "site": 0, "letter": 2}],
+              "coefficient": [{"integer": "-3", "powers": [0, 1]}]}]
+            Sites count from 0, letters X, Y, Z are 0, 1, 2, and translates are already merged.
+        symmetries
+            The whole group, the identity first, one element for each way of moving strings:
+            [{"axes": [1, 0], "flips": [false, true], "sites": [0], "letters": [1, 0, 2],
+              "signs": [1, -1, 1], "character": 1, "alternating": false}]
+            New coordinate i is old coordinate axes[i], negated if flips[i]. Site s becomes
+            sites[s], and letter a becomes signs[a] * letters[a]. The element multiplies
+            L^n A by character, and by (-1)^n as well if it is alternating.
+    """
+
+    def __init__(self, description: str) -> None: ...
+    def plan(
+        self,
+        order: int,
+        sources: Sequence[_Chunk],
+        *,
+        done: Sequence[str],
+        threads: int,
+        state: tuple[str, int] | None = None,
+    ) -> Plan:
+        """Split `order` into tasks, given all chunks of the order before (none for order 0).
+
+        `done` holds the `pieces` of finished tasks, which are left out. `threads` counts all
+        threads that will share the work. `state` is an axis and the last order of the run: classes
+        that cannot reach that axis by then are dropped.
+        """
+
+    def audit(self, order: int, chunk: _Chunk) -> str:
+        """Check every byte of a chunk, and return its record as recomputed from the strings."""
+
+    def overlap(self, order: int, chunks: Sequence[_Chunk]) -> dict[str, str]:
+        """Return the sum of r_P(order) r_P(0), in the form of a record's `squares`."""
+
+    def read(
+        self,
+        order: int,
+        chunks: Sequence[_Chunk],
+        *,
+        expand: bool = True,
+        weights: Sequence[int] | None = None,
+    ) -> Reader:
+        """Stream an order, in a sequence that does not depend on how it was computed.
+
+        `weights` keeps only strings on that many sites, and skips the other classes unread.
+        """
+
+class Plan:
+    tasks: list[tuple[bytes, int]]
+    """Each task with its work, largest first. A task names its source chunks by path."""
+    pruned: bool
+    """Whether `state` dropped anything from this order."""
+
+class Workers:
+    """A pool of threads that run tasks in the order given, within `memory` bytes in all.
+
+    The bytes cover tables, buffers and mapped pages, but not what the process held before.
+    """
+
+    def __init__(self, engine: Engine, threads: int, memory: int) -> None: ...
+    def submit(self, task: bytes, directory: str | PathLike[str] | None) -> None:
+        """Queue a task. Its chunk goes to `directory`, or nowhere.
+
+        The chunk is written as `.<random>.part`, synced, and renamed to its checksum. So a task may
+        run twice, even at once. The caller syncs the directory.
+        """
+
+    def poll(self, timeout: float) -> list[str]:
+        """Wait up to `timeout` seconds for records. A failed task raises once the records that
+        came before it have been returned."""
+
+    def work_done(self) -> int:
+        """Return the work finished since the pool began, parts of running tasks included."""
+
+    def close(self) -> list[str]:
+        """Cancel what is left, wait for the threads, and return the records not yet polled."""
+
+class Reader:
+    """Each method returns about `size` bytes of whole lines, and nothing at the end."""
+
+    def terms(self, size: int) -> bytes:
+        """Lines in the term format."""
+
+    def rows(self, size: int, values: Sequence[str] | None = None) -> bytes:
+        """Tab-separated rows without header or quotes.
+
+        Columns: string, weight, size, nx, ny, nz, the power of each parameter, coefficient, value,
+        and multiplicity if not expanded. With `values`, one fraction such as "-1/3" for each
+        parameter, there is one row a string, without the powers and the coefficient.
+        """
