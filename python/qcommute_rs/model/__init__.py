@@ -1,0 +1,24 @@
+"""Describing a model: operators, the model file, and the symmetries that the engine may use."""
+
+from qcommute_rs.model.description import describe, symmetry_summary
+from qcommute_rs.model.limits import MAX_ORDER
+from qcommute_rs.model.model import Model
+from qcommute_rs.model.operators import Operator, Site, X, Y, Z, parameter
+from qcommute_rs.model.parser import parse_term
+from qcommute_rs.model.symmetry import Symmetry, find_symmetries
+
+__all__ = [
+    "MAX_ORDER",
+    "Model",
+    "Operator",
+    "Site",
+    "Symmetry",
+    "X",
+    "Y",
+    "Z",
+    "describe",
+    "find_symmetries",
+    "parameter",
+    "parse_term",
+    "symmetry_summary",
+]

@@ -1,0 +1,188 @@
+"""Sums of Pauli strings as plain dictionaries: the arithmetic under operators and the parser.
+
+A `Sum` maps (string, imaginary, monomial) to a non-zero integer. A string lists its factors
+(cell, site from 0, letter with X, Y, Z = 0, 1, 2) in sorted order, one to a site, and a monomial
+its (name, power) pairs in sorted order, without zero powers.
+"""
+
+from collections.abc import Iterable, Sequence
+from operator import sub
+
+import gmpy2
+
+from qcommute_rs.errors import InputError
+
+Cell = tuple[int, ...]
+Factor = tuple[Cell, int, int]
+String = tuple[Factor, ...]
+Monomial = tuple[tuple[str, int], ...]
+Key = tuple[String, bool, Monomial]
+Sum = dict[Key, int]
+Coefficient = dict[tuple[int, ...], int]
+"""A polynomial, as the powers of a known list of parameters and their integer."""
+
+ONE: Key = ((), False, ())
+IMAGINARY_UNIT: Key = ((), True, ())
+
+
+class Budget:
+    """The work left for multiplying out, which makes `(1+a+b+c)^99999` fail at once.
+
+    A product of two monomials costs a unit for each of them, and for each of their Pauli factors,
+    parameters and 64-bit words.
+    """
+
+    def __init__(self, units: int) -> None:
+        self.units = units
+
+    def charge(self, left: Sum, right: Sum) -> None:
+        self.units -= len(left) * _size(right) + len(right) * _size(left)
+        if self.units < 0:
+            raise InputError(
+                "multiplying this out is over the limit on expansion. Lower the power, or give "
+                "a long coefficient a parameter of its own."
+            )
+
+
+def _size(terms: Sum) -> int:
+    return sum(
+        1 + len(string) + len(monomial) + integer.bit_length() // 64
+        for (string, _, monomial), integer in terms.items()
+    )
+
+
+def add_term(total: Sum, key: Key, integer: int) -> None:
+    if integer := total.get(key, 0) + integer:
+        total[key] = integer
+    else:
+        total.pop(key, None)
+
+
+def add_into(total: Sum, terms: Sum, sign: int = 1) -> None:
+    for key, integer in terms.items():
+        add_term(total, key, sign * integer)
+
+
+def pauli_product(factors: Sequence[Factor]) -> tuple[String, int]:
+    """Multiply factors from left to right. Return the string and the power of i in front of it."""
+    letters: dict[tuple[Cell, int], int] = {}
+    phase = 0
+    for cell, site, letter in factors:
+        earlier = letters.pop((cell, site), None)
+        if earlier is None:
+            letters[cell, site] = letter
+        elif earlier != letter:
+            # XY = iZ and its cyclic shifts; the other way round gives -i.
+            letters[cell, site] = 3 - earlier - letter
+            phase += 1 if (letter - earlier) % 3 == 1 else 3
+    if len(letters) == len(factors):
+        return tuple(sorted(factors)), 0
+    return tuple(sorted((*place, letter) for place, letter in letters.items())), phase
+
+
+def _multiply_keys(keys: Iterable[Key]) -> tuple[Key, int]:
+    """Return the product of `keys`, and the sign that its powers of i leave."""
+    factors: list[Factor] = []
+    powers: dict[str, int] = {}
+    phase = 0
+    for string, imaginary, monomial in keys:
+        factors += string
+        phase += imaginary
+        for name, exponent in monomial:
+            powers[name] = powers.get(name, 0) + exponent
+    string, turns = pauli_product(factors)
+    phase += turns
+    return (string, bool(phase & 1), tuple(sorted(powers.items()))), -1 if phase & 2 else 1
+
+
+def _times(left: int, right: int) -> int:
+    # Python's own product takes seconds on a million digits.
+    return left * right if right.bit_length() < 4096 else int(gmpy2.mpz(left) * right)
+
+
+def multiply(left: Sum, right: Sum, budget: Budget) -> Sum:
+    budget.charge(left, right)
+    total: Sum = {}
+    for left_key, left_integer in left.items():
+        for right_key, right_integer in right.items():
+            key, sign = _multiply_keys((left_key, right_key))
+            add_term(total, key, sign * _times(left_integer, right_integer))
+    return total
+
+
+def product(operands: Sequence[Sum], budget: Budget) -> Sum:
+    """Multiply in order. A run of bare factors is taken in one go, so a long string is linear."""
+    if len(operands) == 1:
+        return operands[0]
+    parts: list[Sum] = []
+    run: list[Key] = []
+    integer = 1
+    for operand in operands:
+        if len(operand) == 1:
+            [(key, factor)] = operand.items()
+            if factor == 1 or integer == 1:
+                run.append(key)
+                integer *= factor
+                continue
+        if run:
+            parts.append(_single(run, integer))
+            run, integer = [], 1
+        parts.append(operand)
+    if run:
+        parts.append(_single(run, integer))
+    total = parts[0]
+    for part in parts[1:]:
+        total = _attach(total, part) or multiply(total, part, budget)
+    return total
+
+
+def _single(keys: list[Key], integer: int) -> Sum:
+    key, sign = _multiply_keys(keys)
+    return {key: sign * integer}
+
+
+def _attach(coefficient: Sum, right: Sum) -> Sum | None:
+    """Return a polynomial times one bare string, if that is what they are: nothing expands."""
+    if len(right) != 1:
+        return None
+    [((string, imaginary, monomial), integer)] = right.items()
+    if not string or imaginary or monomial or integer != 1 or any(key[0] for key in coefficient):
+        return None
+    return {(string, key[1], key[2]): factor for key, factor in coefficient.items()}
+
+
+def power(base: Sum, exponent: int, budget: Budget) -> Sum:
+    if exponent and len(base) == 1:
+        [((string, imaginary, monomial), integer)] = base.items()
+        if not string and not imaginary and integer == 1:
+            return {((), False, tuple((name, old * exponent) for name, old in monomial)): 1}
+    total = {ONE: 1}
+    for bit in f"{exponent:b}":
+        total = multiply(total, total, budget)
+        if bit == "1":
+            total = multiply(total, base, budget)
+    return total
+
+
+def at_origin(string: String) -> String:
+    """Return the translate whose smallest coordinate on each axis is 0."""
+    corner = tuple(map(min, zip(*[factor[0] for factor in string], strict=True)))
+    if not any(corner):
+        return string
+    return tuple([(tuple(map(sub, cell, corner)), site, letter) for cell, site, letter in string])
+
+
+def collect(terms: Sum, names: Sequence[str]) -> dict[tuple[String, bool], Coefficient]:
+    """Gather the monomials of each string, with the powers in the order of `names`."""
+    rows: dict[Monomial, tuple[int, ...]] = {}
+    collected: dict[tuple[String, bool], Coefficient] = {}
+    for (string, imaginary, monomial), integer in terms.items():
+        if monomial not in rows:
+            powers = dict(monomial)
+            rows[monomial] = tuple(powers.get(name, 0) for name in names)
+        collected.setdefault((string, imaginary), {})[rows[monomial]] = integer
+    return collected
+
+
+def monomial_of(names: Iterable[str], powers: Iterable[int]) -> Monomial:
+    return tuple(sorted(pair for pair in zip(names, powers, strict=True) if pair[1]))

@@ -1,0 +1,30 @@
+"""The limits on a model. docs/model-file.md lists them."""
+
+import operator
+from typing import Any
+
+from qcommute_rs.errors import InputError
+from qcommute_rs.text import excerpt
+
+MAX_FILE_BYTES = 64 << 20
+MAX_NESTING = 50
+MAX_POWER = 10_000
+MAX_PARAMETERS = 256
+MAX_NAME_LENGTH = 64
+MAX_COORDINATE_DIGITS = 100
+MAX_SPAN = 1_000_000
+MAX_SITES = 1024
+MAX_ORDER = 10_000
+MAX_EXPANSION = 500_000
+"""The work of multiplying out, in the units of `algebra.Budget`, beyond the length of the text."""
+
+
+def whole_number(value: Any, what: str, lowest: int, highest: int) -> int:
+    """Return `value` as an int, or say that `what` must lie in the range."""
+    rule = f"{what} must be a whole number from {lowest} to {highest:,}"
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise InputError(f"{rule}, not {excerpt(repr(value))}.")
+    number = operator.index(value)
+    if not lowest <= number <= highest:
+        raise InputError(f"{rule}, not {number}." if number.bit_length() < 128 else f"{rule}.")
+    return number

@@ -1,0 +1,55 @@
+"""Writing strings and coefficients in the notation of the model file."""
+
+from collections.abc import Sequence
+
+import gmpy2
+
+from qcommute_rs.model.algebra import Coefficient, String
+
+
+def decimal(integer: int) -> str:
+    """Return the digits of an integer of any length."""
+    return str(gmpy2.mpz(integer))
+
+
+def string_text(string: String, *, with_sites: bool, origin: int = 1) -> str:
+    """Write `Sx(3)*Sy(1)*Sz(2)`: X factors, then Y, then Z, with `origin` added to each cell."""
+    factors = []
+    for cell, site, letter in sorted(string, key=lambda factor: factor[2]):
+        place = ",".join(str(coordinate + origin) for coordinate in cell)
+        factors.append(f"S{'xyz'[letter]}({place}{f';{site + 1}' if with_sites else ''})")
+    return "*".join(factors)
+
+
+def bracket_text(coefficient: Coefficient) -> str:
+    """Write `[1;-3,0,1]`."""
+    monomials = (
+        ",".join([decimal(integer), *map(str, powers)]) if any(powers) else decimal(integer)
+        for powers, integer in sorted(coefficient.items())
+    )
+    return f"[{';'.join(monomials)}]"
+
+
+def algebra_text(coefficient: Coefficient, names: Sequence[str], raised: str = "^") -> str:
+    """Write `-J` or `(1 - W^2)`: a polynomial that can stand as a factor."""
+    monomials = []
+    for powers, integer in sorted(coefficient.items()):
+        factors = [
+            name if power == 1 else f"{name}{raised}{power}"
+            for name, power in zip(names, powers, strict=True)
+            if power
+        ]
+        monomials.append(product_text(decimal(integer), "*".join(factors)))
+    return f"({sum_text(monomials)})" if len(monomials) > 1 else sum_text(monomials)
+
+
+def product_text(coefficient: str, *factors: str) -> str:
+    """Join with `*`, leaving out empty factors and a coefficient of 1."""
+    rest = "*".join(filter(None, factors))
+    if not rest:
+        return coefficient
+    return {"1": "", "-1": "-"}.get(coefficient, f"{coefficient}*") + rest
+
+
+def sum_text(terms: Sequence[str]) -> str:
+    return " + ".join(terms).replace("+ -", "- ") or "0"

@@ -1,0 +1,201 @@
+"""Finding the group of a model, by which the engine stores one string for each orbit.
+
+A candidate is a signed permutation of the axes, a permutation of the sites of the cell, and a
+signed permutation of the letters. It is a symmetry if it sends H to +H or -H and A to +A or -A, for
+all values of the parameters. Letter maps of determinant -1 count too: they reverse products, as
+transposition does, and so only change the sign of a commutator.
+
+Elements that differ in the signs of the letters alone move strings in the same way, and agree on
+every string that occurs. One of them is kept.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from itertools import permutations, product
+from typing import NamedTuple
+
+from qcommute_rs.model.algebra import String, at_origin
+from qcommute_rs.model.group import MAX_GROUP, Group, Motion, Symmetry, compose_motions
+from qcommute_rs.model.model import Model, densities
+
+__all__ = ["Symmetry", "find_symmetries"]
+
+# The search counts its steps, not seconds, so that one model always gets one group.
+_STEPS = 400_000
+_STEPS_PER_FACTOR = 16
+
+# Five signs are unknown: those of X, Y, Z, H and A, as bits 0 to 4 of a choice, set for a minus.
+# The choices that are still possible are the set bits of a 32-bit mask.
+_H_BIT, _A_BIT = 8, 16
+_EVERY_CHOICE = (1 << 32) - 1
+
+
+def find_symmetries(model: Model) -> list[Symmetry]:
+    """Return the group, the identity first.
+
+    If it is too large or too hard to find, return a subgroup, which costs time but not exactness.
+    """
+    search = _Search(model)
+    group = Group(Symmetry.identity(model.dimension, model.sites))
+    identity = group.elements[0].motion
+    letter_maps = search.letter_maps()
+    settled = {identity}
+    # One element for each motion first, and then those that move only the sites.
+    for axes, flips, letters in product(
+        permutations(range(model.dimension)),
+        product((False, True), repeat=model.dimension),
+        letter_maps,
+    ):
+        if (motion := (axes, flips, letters)) in settled:
+            continue
+        found = next(search.solutions(motion), None)
+        if found is not None:
+            search.steps -= group.extend(found)
+        known = {element.motion for element in group.elements}
+        settled |= known
+        if found is None:
+            settled |= {compose_motions(motion, other) for other in known}
+    if model.sites > 1:
+        for found in search.solutions(identity):
+            if 2 * len(group.elements) > MAX_GROUP:
+                break
+            search.steps -= group.extend(found)
+    return sorted(group.elements)
+
+
+@cache
+def _choices(unknowns: int, negative: bool) -> int:
+    """Return the mask of the choices in which the product of these signs is as given."""
+    return sum(1 << c for c in range(32) if (c & unknowns).bit_count() % 2 == negative)
+
+
+class _Term(NamedTuple):
+    string: String
+    role: int  # _H_BIT or _A_BIT
+    magnitude: int  # the same for two terms of one role whose coefficients agree up to sign
+    negative: bool
+    counts: tuple[int, ...]
+
+
+class _Search:
+    """Backtracking over the images of the sites. A term is tested once all its sites are placed."""
+
+    def __init__(self, model: Model) -> None:
+        self.sites = model.sites
+        self.terms: dict[tuple[int, String], _Term] = {}
+        magnitudes: dict[object, int] = {}
+        for role, density in zip((_H_BIT, _A_BIT), densities(model), strict=True):
+            for string in sorted(density):
+                monomials = sorted(density[string].items())
+                negative = monomials[0][1] < 0
+                key = (role, *((powers, -n if negative else n) for powers, n in monomials))
+                letters = [factor[2] for factor in string]
+                counts = tuple(map(letters.count, range(3)))
+                magnitude = magnitudes.setdefault(key, len(magnitudes))
+                self.terms[role, string] = _Term(string, role, magnitude, negative, counts)
+        self.steps = _STEPS + _STEPS_PER_FACTOR * sum(len(key[1]) for key in self.terms)
+        self._plan()
+
+    def _plan(self) -> None:
+        """Put the sites in an order in which each is, if it can be, next to an earlier one."""
+        supports = [frozenset(f[1] for f in term.string) for term in self.terms.values()]
+        self.neighbours: list[set[int]] = [set() for _ in range(self.sites)]
+        for support in set(supports):
+            for site in support:
+                self.neighbours[site] |= support
+        seen: list[Counter[int]] = [Counter() for _ in range(self.sites)]
+        for term, support in zip(self.terms.values(), supports, strict=True):
+            for site in support:
+                seen[site][term.magnitude] += 1
+        self.colours = [frozenset(counts.items()) for counts in seen]
+        # A site that no term touches never appears in a string, and stays where it is.
+        self.parents: dict[int, int | None] = {}
+        for root in range(self.sites):
+            if self.neighbours[root] and root not in self.parents:
+                self.parents[root] = None
+                queue = [root]
+                for site in queue:
+                    fresh = sorted(self.neighbours[site].difference(self.parents))
+                    self.parents.update(dict.fromkeys(fresh, site))
+                    queue += fresh
+        self.sequence = list(self.parents)
+        depth = {site: index for index, site in enumerate(self.sequence)}
+        self.due: list[list[_Term]] = [[] for _ in self.sequence]
+        for term, support in zip(self.terms.values(), supports, strict=True):
+            self.due[max(depth[site] for site in support)].append(term)
+
+    def letter_maps(self) -> list[tuple[int, ...]]:
+        """Return the permutations of the letters that keep the letter counts of the terms."""
+        census = Counter((term.magnitude, term.counts) for term in self.terms.values())
+        return [
+            letters
+            for letters in permutations(range(3))
+            if all(
+                census[magnitude, tuple(counts[letter] for letter in letters)] == number
+                for (magnitude, counts), number in census.items()
+            )
+        ]
+
+    def solutions(self, motion: Motion) -> Iterator[Symmetry]:
+        """Yield the symmetries with this motion, while steps are left."""
+        images = list(range(self.sites))
+        taken: dict[int, None] = {}  # the images of the sites above the top of the stack
+        stack = [(self._candidates(0, images, taken), _EVERY_CHOICE)]
+        while stack and self.steps > 0:
+            depth = len(stack) - 1
+            candidates, mask = stack[-1]
+            if not candidates:
+                stack.pop()
+                if taken:
+                    taken.popitem()
+                continue
+            image = images[self.sequence[depth]] = candidates.pop()
+            if not (mask := self._test(self.due[depth], motion, images, mask)):
+                continue
+            if depth + 1 == len(self.sequence):
+                yield _element(motion, images, mask)
+            else:
+                taken[image] = None
+                stack.append((self._candidates(depth + 1, images, taken), mask))
+
+    def _candidates(self, depth: int, images: list[int], taken: dict[int, None]) -> list[int]:
+        """Return the possible images of a site, with the one to try first at the end."""
+        site = self.sequence[depth]
+        parent = self.parents[site]
+        near = self.sequence if parent is None else self.neighbours[images[parent]]
+        self.steps -= 1 + len(near) // 4
+        colour = self.colours[site]
+        free = [image for image in near if image not in taken and self.colours[image] == colour]
+        return sorted(free, key=lambda image: (image == site, -image))
+
+    def _test(self, terms: list[_Term], motion: Motion, images: list[int], mask: int) -> int:
+        """Return the choices of signs that send each of these terms to a term."""
+        axes, flips, letters = motion
+        moves = [(axis, -1 if flip else 1) for axis, flip in zip(axes, flips, strict=True)]
+        self.steps -= 1
+        for string, role, magnitude, negative, (nx, ny, nz) in terms:
+            self.steps -= 1 + len(string)
+            moved = [
+                (tuple([cell[axis] * sign for axis, sign in moves]), images[site], letters[letter])
+                for cell, site, letter in string
+            ]
+            image = self.terms.get((role, at_origin(tuple(sorted(moved)))))
+            if image is None or image.magnitude != magnitude:
+                return 0
+            unknowns = role | nx % 2 | ny % 2 << 1 | nz % 2 << 2
+            if not (mask := mask & _choices(unknowns, negative != image.negative)):
+                return 0
+        return mask
+
+
+def _element(motion: Motion, images: list[int], mask: int) -> Symmetry:
+    axes, flips, letters = motion
+    choice = (mask & -mask).bit_length() - 1
+    signs = tuple(-1 if choice >> letter & 1 else 1 for letter in range(3))
+    odd_permutation = (letters[1] - letters[0]) % 3 != 1
+    improper = odd_permutation != (signs.count(-1) % 2 == 1)
+    character = -1 if choice & _A_BIT else 1
+    return Symmetry(
+        axes, flips, tuple(images), letters, signs, character, improper != bool(choice & _H_BIT)
+    )
