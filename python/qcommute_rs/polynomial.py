@@ -1,0 +1,321 @@
+"""Exact polynomials with integer coefficients in named variables, and their ratios."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import numbers
+import operator
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from types import MappingProxyType
+from typing import Any
+
+from qcommute_rs.errors import InputError
+from qcommute_rs.extras import require_extra
+from qcommute_rs.notation import LatexNotation, Notation, Powers
+from qcommute_rs.values import check_names, exact, merge_values, rounded, weigh
+
+__all__ = ["Polynomial", "RationalFunction", "exact"]
+
+
+class _Function:
+    """What a polynomial and a ratio share: evaluation and printing."""
+
+    __slots__ = ()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._parts()[0].variables
+
+    def _parts(self) -> tuple[Polynomial, Polynomial]:
+        """Return the numerator and the denominator, in the same variables."""
+        raise NotImplementedError
+
+    def __call__(self, params: Mapping[str, Any] | None = None, /, **values: Any) -> Any:
+        """Substitute values, given as keywords or in a mapping.
+
+        Integers, fractions and strings such as "3.04438" give an exact int or Fraction. A float
+        counts as its shortest decimal, and the exact answer is rounded once. Arrays broadcast and
+        give floats, to a relative 1e-12 however much the terms cancel. While a variable that
+        occurs has no value, the answer is a function of the remaining ones.
+        """
+        given = merge_values(params, values)
+        check_names(given, self.variables)
+        top, bottom = self._parts()
+        if any(isinstance(v, list | tuple | range) or hasattr(v, "ndim") for v in given.values()):
+            from qcommute_rs.arrays import evaluate_on_arrays, is_array
+
+            if any(map(is_array, given.values())):
+                return evaluate_on_arrays(top, bottom, given)
+        result = self._at({name: exact(value) for name, value in given.items()})
+        if (top._used() | bottom._used()) - given.keys():
+            return result
+        number = result._number()
+        if any(isinstance(v, numbers.Real) and not _is_rational(v) for v in given.values()):
+            return rounded(number)
+        return number.numerator if number.denominator == 1 else number
+
+    def _at(self, values: Mapping[str, Fraction]) -> Polynomial | RationalFunction:
+        (top, below_top), (bottom, below_bottom) = (p._substitute(values) for p in self._parts())
+        if not bottom:
+            raise InputError("the denominator is zero at these values; choose others")
+        return divide(top * below_bottom, bottom * below_top)
+
+    def _number(self) -> Fraction:
+        top, bottom = self._parts()
+        if top._used() or bottom._used():
+            names = ", ".join(sorted(top._used() | bottom._used()))
+            raise InputError(f"this is not a number yet; give a value for {names}")
+        return Fraction(sum(top.terms.values()), sum(bottom.terms.values()))
+
+    def __float__(self) -> float:
+        return rounded(self._number())
+
+    def _write(self, notation: Notation) -> str:
+        return notation.ratio(*(notation.sum(sorted(p.terms.items())) for p in self._parts()))
+
+    def __repr__(self) -> str:
+        return self._write(Notation(self.variables))
+
+    def _repr_latex_(self) -> str:
+        return f"${self._write(LatexNotation(self.variables))}$"
+
+    def to_sympy(self) -> Any:
+        """Return a sympy expression, with one plain `Symbol` for each variable."""
+        sympy = require_extra("sympy", "sympy", "Conversion to sympy")
+        symbols = [sympy.Symbol(name) for name in self.variables]
+        top, bottom = (
+            sympy.Add(*(sympy.Mul(c, *map(pow, symbols, powers)) for powers, c in p.terms.items()))
+            for p in self._parts()
+        )
+        return top / bottom
+
+
+class Polynomial(_Function):
+    """An immutable polynomial. `terms` maps the powers of `variables` to an integer.
+
+    Arithmetic merges variables by name. Equality ignores their order and those that do not occur.
+    """
+
+    __slots__ = ("_terms", "_variables")
+
+    def __init__(self, variables: Sequence[str], terms: Mapping[Powers, int]) -> None:
+        self._variables = tuple(variables)
+        count = len(self._variables)
+        if len(set(self._variables)) != count or any(len(powers) != count for powers in terms):
+            raise InputError("a polynomial needs distinct variables, and a power of each in a term")
+        self._terms = {p: c if type(c) is int else _integer(c) for p, c in terms.items() if c}
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._variables
+
+    @property
+    def terms(self) -> Mapping[Powers, int]:
+        return MappingProxyType(self._terms)
+
+    def _parts(self) -> tuple[Polynomial, Polynomial]:
+        return self, self._constant(1)
+
+    def _constant(self, integer: int) -> Polynomial:
+        return Polynomial(self._variables, {(0,) * len(self._variables): integer})
+
+    def _used(self) -> set[str]:
+        columns = zip(self._variables, zip(*self._terms, strict=True), strict=False)
+        return {name for name, powers in columns if any(powers)}
+
+    def _in(self, variables: tuple[str, ...]) -> dict[Powers, int]:
+        """Return the terms over other variables, which include all that occur."""
+        if variables == self._variables:
+            return self._terms
+        place = {name: axis for axis, name in enumerate(self._variables)}
+        axes = [place.get(name) for name in variables]
+        return {tuple(0 if a is None else p[a] for a in axes): c for p, c in self._terms.items()}
+
+    def _substitute(self, values: Mapping[str, Fraction]) -> tuple[Polynomial, int]:
+        """Return the polynomial at `values`, as a numerator and an integer denominator."""
+        weights, denominator = weigh(self._variables, self._terms, values)
+        terms: dict[Powers, int] = {}
+        for powers, coefficient in self._terms.items():
+            rest, weight = weights[powers]
+            terms[rest] = terms.get(rest, 0) + coefficient * weight
+        return Polynomial([v for v in self._variables if v not in values], terms), denominator
+
+    def _coerce(self, other: object) -> Polynomial | None:
+        if isinstance(other, Polynomial):
+            return other
+        return self._constant(_integer(other)) if isinstance(other, numbers.Number) else None
+
+    def _merged(self, other: Polynomial) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._variables + other._variables))
+
+    def __add__(self, other: Polynomial | int) -> Polynomial:
+        addend = self._coerce(other)
+        if addend is None:
+            return NotImplemented
+        variables = self._merged(addend)
+        terms = dict(self._in(variables))
+        for powers, coefficient in addend._in(variables).items():
+            terms[powers] = terms.get(powers, 0) + coefficient
+        return Polynomial(variables, terms)
+
+    def __mul__(self, other: Polynomial | int) -> Polynomial:
+        factor = self._coerce(other)
+        if factor is None:
+            return NotImplemented
+        variables = self._merged(factor)
+        left = self._in(variables).items()
+        terms: dict[Powers, int] = {}
+        for shift, scale in factor._in(variables).items():
+            for powers, coefficient in left:
+                key = tuple(map(operator.add, powers, shift))
+                terms[key] = terms.get(key, 0) + coefficient * scale
+        return Polynomial(variables, terms)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Polynomial:
+        return Polynomial(self._variables, {p: -c for p, c in self._terms.items()})
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __sub__(self, other: Polynomial | int) -> Polynomial:
+        subtrahend = self._coerce(other)
+        return NotImplemented if subtrahend is None else self + -subtrahend
+
+    def __rsub__(self, other: int) -> Polynomial:
+        return (-self).__add__(other)
+
+    def __truediv__(self, other: Polynomial | int) -> Polynomial | RationalFunction:
+        divisor = self._coerce(other)
+        return NotImplemented if divisor is None else divide(self, divisor)
+
+    def __rtruediv__(self, other: int) -> Polynomial | RationalFunction:
+        dividend = self._coerce(other)
+        return NotImplemented if dividend is None else divide(dividend, self)
+
+    def __pow__(self, exponent: int) -> Polynomial:
+        if not isinstance(exponent, numbers.Integral) or exponent < 0:
+            raise InputError(f"the power {exponent!r} is not a whole number from 0 up")
+        result = self._constant(1)
+        for bit in f"{int(exponent):b}":
+            result = result * result * self if bit == "1" else result * result
+        return result
+
+    def __bool__(self) -> bool:
+        return bool(self._terms)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Polynomial):
+            variables = self._merged(other)
+            return self._in(variables) == other._in(variables)
+        if isinstance(other, numbers.Number):
+            return not self._used() and bool(other == sum(self._terms.values()))
+        return NotImplemented
+
+    def __hash__(self) -> int:
+        used = tuple(sorted(self._used()))
+        if not used:
+            return hash(sum(self._terms.values()))
+        return hash((used, frozenset(self._in(used).items())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Polynomial, (self._variables, self._terms)
+
+
+class RationalFunction(_Function):
+    """A ratio of polynomials, as their division gives it. It evaluates and prints as they do."""
+
+    __slots__ = ("_denominator", "_numerator")
+
+    def __init__(self, numerator: Polynomial, denominator: Polynomial) -> None:
+        if not denominator:
+            raise InputError("a polynomial is divided by zero")
+        variables = numerator._merged(denominator)
+        self._numerator = Polynomial(variables, numerator._in(variables))
+        self._denominator = Polynomial(variables, denominator._in(variables))
+
+    @property
+    def numerator(self) -> Polynomial:
+        return self._numerator
+
+    @property
+    def denominator(self) -> Polynomial:
+        return self._denominator
+
+    def _parts(self) -> tuple[Polynomial, Polynomial]:
+        return self._numerator, self._denominator
+
+    def __bool__(self) -> bool:
+        return bool(self._numerator)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, _Function):
+            top, bottom = other._parts()
+            return self._numerator * bottom == top * self._denominator
+        if isinstance(other, int | Fraction):
+            return self._numerator * other.denominator == self._denominator * other.numerator
+        return NotImplemented
+
+
+def divide(numerator: Polynomial, denominator: Polynomial) -> Polynomial | RationalFunction:
+    """Divide exactly if that can be done, and otherwise cancel common integers and monomials."""
+    top, bottom = RationalFunction(numerator, denominator)._parts()
+    if bottom == 1 or not top:
+        return top
+    content = math.gcd(*bottom._terms.values()) * (
+        1 if bottom._terms[max(bottom._terms)] > 0 else -1
+    )
+    primitive = {powers: c // content for powers, c in bottom._terms.items()}
+    quotient = _quotient(top._terms, primitive)
+    if quotient is not None:
+        top, bottom = Polynomial(top.variables, quotient), top._constant(content)
+    common = math.gcd(content, *top._terms.values()) * (1 if content > 0 else -1)
+    lowest = [min(column) for column in zip(*top._terms, *bottom._terms, strict=True)]
+    top, bottom = (
+        Polynomial(
+            part.variables,
+            {tuple(map(operator.sub, p, lowest)): c // common for p, c in part._terms.items()},
+        )
+        for part in (top, bottom)
+    )
+    return top if bottom == 1 else RationalFunction(top, bottom)
+
+
+def _quotient(dividend: dict[Powers, int], divisor: dict[Powers, int]) -> dict[Powers, int] | None:
+    """Do long division in lexicographic order; None if it leaves a remainder."""
+    lead = max(divisor)
+    rest, quotient = dict(dividend), {}
+    # The pending monomials, negated so that the heap gives the largest first.
+    pending = sorted(tuple(-power for power in powers) for powers in rest)
+    while pending:
+        powers = tuple(-power for power in heapq.heappop(pending))
+        if not rest[powers]:
+            continue
+        shift = tuple(map(operator.sub, powers, lead))
+        scale, remainder = divmod(rest[powers], divisor[lead])
+        if remainder or min(shift, default=0) < 0:
+            return None
+        quotient[shift] = scale
+        for other, coefficient in divisor.items():
+            key = tuple(map(operator.add, other, shift))
+            if key not in rest:
+                heapq.heappush(pending, tuple(-power for power in key))
+            rest[key] = rest.get(key, 0) - scale * coefficient
+    return quotient
+
+
+def _is_rational(value: object) -> bool:
+    return isinstance(value, numbers.Rational)
+
+
+def _integer(value: object) -> int:
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    raise InputError(
+        f"the coefficient {value!r:.60} is not an integer; scale the operator to integers, "
+        "or use a parameter and give its value afterwards"
+    )

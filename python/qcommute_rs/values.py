@@ -1,0 +1,100 @@
+"""Exact values for variables, and their substitution into sums of monomials."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from gmpy2 import mpz
+
+from qcommute_rs.errors import InputError
+from qcommute_rs.notation import Powers
+
+Value = int | float | Fraction | Decimal | str
+
+_MAX_EXPONENT = 10_000
+_DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eE]([+-]?[0-9]{1,9}))?")
+
+
+def exact(value: object) -> Fraction:
+    """Read an int, a Fraction, "3.04438", "1/3", or a float by its shortest decimal."""
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, str | Decimal | numbers.Real):
+        top, slash, bottom = str(value).replace("\N{MINUS SIGN}", "-").partition("/")
+        numerator, denominator = _decimal(top), _decimal(bottom if slash else "1")
+        if numerator is not None and denominator:
+            return numerator / denominator
+    raise InputError(f"{value!r:.60} is not a finite number; write it like 2, 3.04438 or 1/3")
+
+
+def _decimal(text: str) -> Fraction | None:
+    match = _DECIMAL.fullmatch(text.strip())
+    if not match:
+        return None
+    sign, whole, decimals, exponent = match.groups("0")
+    if abs(int(exponent)) > _MAX_EXPONENT:
+        raise InputError(f"the exponent of {text:.60} is beyond the limit of {_MAX_EXPONENT}")
+    size = int(mpz(whole + decimals)) * Fraction(10) ** (int(exponent) - len(decimals))
+    return -size if sign == "-" else size
+
+
+def check_names(given: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse a name that is not known."""
+    for name in given:
+        if name not in known:
+            choice = f"choose from {', '.join(known)}" if known else "there are none to set"
+            raise InputError(f"unknown parameter {name!r}; {choice}")
+
+
+def merge_values(params: Mapping[str, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:
+    """Join the values given in a mapping with those given as keywords."""
+    if params is not None and not isinstance(params, Mapping):
+        raise InputError(f"give values by name, as h=1 or {{'h': 1}}, and not as {params!r:.60}")
+    for name in named:
+        if name in (params or ()):
+            raise InputError(f"{name} is given twice; give it once")
+    return {**(params or {}), **named}
+
+
+def weigh(
+    variables: Sequence[str], monomials: Iterable[Powers], values: Mapping[str, Fraction]
+) -> tuple[dict[Powers, tuple[Powers, int]], int]:
+    """Put `values` into monomials, over one denominator so that sums stay in integers.
+
+    Returns, for each monomial, the powers of the other variables and its numerator; and then the
+    denominator.
+    """
+    distinct = set(monomials)
+    free = [axis for axis, name in enumerate(variables) if name not in values]
+    tables, denominator = [], 1
+    for axis, name in enumerate(variables):
+        if name in values and distinct:
+            top, bottom = values[name].as_integer_ratio()
+            used = {powers[axis] for powers in distinct}
+            degree = max(used)
+            tables.append(
+                (axis, {power: top**power * bottom ** (degree - power) for power in used})
+            )
+            denominator *= bottom**degree
+    weights = {
+        powers: (
+            tuple(powers[axis] for axis in free),
+            math.prod(table[powers[axis]] for axis, table in tables),
+        )
+        for powers in distinct
+    }
+    return weights, denominator
+
+
+def rounded(number: numbers.Rational | int) -> float:
+    """Return the nearest float, or an infinity beyond their range."""
+    try:
+        return int(number.numerator) / int(number.denominator)
+    except OverflowError:
+        return -math.inf if number < 0 else math.inf
