@@ -6,7 +6,7 @@ import heapq
 import math
 import numbers
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
 from typing import Any
@@ -213,7 +213,7 @@ class Polynomial(_Function):
             variables = self._merged(other)
             return self._in(variables) == other._in(variables)
         if isinstance(other, numbers.Number):
-            return not self._used() and bool(other == sum(self._terms.values()))
+            return not self._used() and bool(operator.eq(other, sum(self._terms.values())))
         return NotImplemented
 
     def __hash__(self) -> int:
@@ -248,6 +248,39 @@ class RationalFunction(_Function):
 
     def _parts(self) -> tuple[Polynomial, Polynomial]:
         return self._numerator, self._denominator
+
+    def _combine(self, other: object, rule: Callable[..., tuple[Polynomial, Polynomial]]) -> Any:
+        operand = other if isinstance(other, _Function) else self._numerator._coerce(other)
+        if operand is None:
+            return NotImplemented
+        return divide(*rule(*self._parts(), *operand._parts()))
+
+    def __add__(self, other: _Function | int) -> Any:
+        return self._combine(other, lambda a, b, c, d: (a * d + c * b, b * d))
+
+    def __sub__(self, other: _Function | int) -> Any:
+        return self._combine(other, lambda a, b, c, d: (a * d - c * b, b * d))
+
+    def __rsub__(self, other: _Function | int) -> Any:
+        return (-self).__add__(other)
+
+    def __mul__(self, other: _Function | int) -> Any:
+        return self._combine(other, lambda a, b, c, d: (a * c, b * d))
+
+    def __truediv__(self, other: _Function | int) -> Any:
+        return self._combine(other, lambda a, b, c, d: (a * d, b * c))
+
+    def __rtruediv__(self, other: _Function | int) -> Any:
+        return self._combine(other, lambda a, b, c, d: (b * c, a * d))
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> RationalFunction:
+        return RationalFunction(-self._numerator, self._denominator)
+
+    def __pow__(self, exponent: int) -> Polynomial | RationalFunction:
+        return self._numerator**exponent / self._denominator**exponent
 
     def __bool__(self) -> bool:
         return bool(self._numerator)

@@ -1,0 +1,120 @@
+"""The commands that print lists, and the options that they share with the physics commands."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qcommute_rs.errors import InputError
+
+if TYPE_CHECKING:
+    from qcommute_rs.series import Series
+
+
+class Format(str, Enum):
+    mathematica = "mathematica"
+    json = "json"
+    sympy = "sympy"
+    latex = "latex"
+
+
+Source = Annotated[
+    Path, typer.Argument(metavar="DIR", help="A result directory, or a file with a printed list.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="A parameter's exact value, as h0=1/3. Repeatable."
+    ),
+]
+Norm = Annotated[
+    str | None,
+    typer.Option(metavar="SUM", help="For a list of undivided moments: the order-0 sum."),
+]
+_Order = Annotated[
+    int | None, typer.Argument(metavar="[ORDER]", help="The last order. Default: all finished.")
+]
+_Format = Annotated[Format, typer.Option("--format", help="How to write the list.")]
+
+STATE_HELP = "A product state: z, -x or px,py,pz; one for each site of a cell, joined by /."
+
+
+def momentum(
+    source: Source,
+    order: _Order = None,
+    raw: Annotated[
+        bool, typer.Option("--raw", help="Print the sums of squares, not divided by order 0.")
+    ] = False,
+    settings: Settings = None,
+    form: _Format = Format.mathematica,
+    norm: Norm = None,
+) -> None:
+    """Print the moments mu_2, mu_4, ... of the autocorrelation function."""
+    from qcommute_rs.series.formats import moment_list
+
+    with opened(source, order, norm=norm) as series:
+        values = read_settings(settings)
+        sys.stdout.writelines(moment_list(series, order, values, raw=raw, form=form.value))
+
+
+def quench(
+    source: Source,
+    order: _Order = None,
+    physical: Annotated[
+        bool, typer.Option("--physical", help="Print the Taylor coefficients q_n, with their sign.")
+    ] = False,
+    state: Annotated[str | None, typer.Option(metavar="S", help=STATE_HELP)] = None,
+    settings: Settings = None,
+    form: _Format = Format.mathematica,
+) -> None:
+    """Print the quench sums Q_1, Q_2, ... for a product state."""
+    from qcommute_rs.series.formats import quench_list
+
+    with opened(source, order) as series:
+        values = read_settings(settings)
+        sys.stdout.writelines(
+            quench_list(series, order, values, state=state, physical=physical, form=form.value)
+        )
+
+
+def read_settings(settings: list[str] | None) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for setting in settings or ():
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"cannot read --set {setting}; write NAME=VALUE, as in --set h0=1/3")
+        if name in values:
+            raise InputError(f"{name} is set twice; set it once")
+        values[name] = value
+    return values
+
+
+@contextmanager
+def opened(source: Path, order: int | None, **about_list: Any) -> Iterator["Series"]:
+    """Open a result or a list, and send the notes on it to standard error."""
+    from qcommute_rs.series import read_list
+
+    if source.exists() and not source.is_dir():
+        series = read_list(source, **about_list)
+    else:
+        from qcommute_rs.result import open_result
+
+        series = open_result(source, order=order)
+        for name, value in about_list.items():
+            if value is not None and value is not False:
+                raise InputError(
+                    f"--{name} describes a list, and {source} is a result; leave it out"
+                )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("note: %(message)s"))
+    logger = logging.getLogger("qcommute_rs")
+    logger.addHandler(handler)
+    try:
+        yield series
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,1 @@
+"""From exact series to curves. `Series` is the way in; these modules take plain numbers."""

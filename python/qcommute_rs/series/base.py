@@ -1,0 +1,210 @@
+"""Everything that can be asked of a series, whether it comes from a run or from a list."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from qcommute_rs.errors import InputError
+from qcommute_rs.series.states import State
+from qcommute_rs.series.sums import Function, Sums, as_function, free_names
+from qcommute_rs.values import Value, check_names, merge_values
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from qcommute_rs.physics.grid import Grid
+    from qcommute_rs.physics.plots import Target
+
+Params = Mapping[str, Any] | None
+
+TOLERANCE = 1e-3
+SYMBOLIC_ORDER = 4
+
+
+class Series(Sums):
+    """Moments and quench coefficients, and the physics that follows from them.
+
+    Every method takes values of parameters as keywords, `h="3.04438"`, or in `params`, which
+    cannot clash with an option. `order` uses only the orders up to that one. `times` and
+    `frequencies` are numbers, or "START:STOP:COUNT". `plot` is a file name or a matplotlib Axes.
+    """
+
+    def moments(
+        self, order: int | None = None, *, raw: bool = False, params: Params = None, **values: Any
+    ) -> list[Any]:
+        """Return mu_2n = (sum of r_P^2 at order n) / (the same at order 0), at index n.
+
+        Each is a Polynomial, or a RationalFunction where the division leaves a remainder. With
+        values, each is what calling it with them gives. `raw` leaves the sums undivided.
+        """
+        given = merge_values(params, values)
+        check_names(given, self.parameters)
+        moments = self._moments(self._depth(order), {}, raw=raw)
+        return [moment(given) for moment in moments] if given else moments
+
+    def quench_coefficients(
+        self,
+        order: int | None = None,
+        *,
+        state: State | None = None,
+        physical: bool = True,
+        params: Params = None,
+        **values: Any,
+    ) -> list[Any]:
+        """Return q_n, at index n, where <A(t)> per cell is the sum of q_n t^n / n!.
+
+        Each is a function of the Bloch variables and the parameters, or with `state` of the
+        parameters alone. With values, each is what calling it with them gives. `physical=False`
+        gives Q_n, which lacks the sign. Index 0 is None for a list that lacks order 0.
+        """
+        given = merge_values(params, values)
+        fixed = self._quench_values(state, {})
+        variables = free_names(self._bloch + self.parameters, fixed)
+        check_names(given, variables)
+        coefficients: list[Any] = [None] * self._first_quench_order
+        for n in range(self._first_quench_order, self._depth(order) + 1):
+            groups = self._quench_groups(n, fixed, physical=physical).items()
+            terms = {counts + powers: c for counts, group in groups for powers, c in group.items()}
+            function = as_function(variables, terms)
+            coefficients.append(function(given) if given else function)
+        return coefficients
+
+    def lanczos(
+        self,
+        *,
+        order: int | None = None,
+        plot: Target | None = None,
+        params: Params = None,
+        **values: Value,
+    ) -> pl.DataFrame:
+        """Return the Lanczos coefficients: columns n, b, and b_squared as an exact fraction.
+
+        If the Krylov space closes, the last row has b = 0.
+        """
+        from qcommute_rs.physics import lanczos, plots
+
+        moments = self._numeric_moments(order, merge_values(params, values))
+        with plots.canvas(plot) as axes:
+            frame = lanczos.table(moments)
+            if axes:
+                plots.draw_lanczos(axes, frame)
+        return frame
+
+    def symbolic_lanczos(
+        self, order: int | None = None, *, params: Params = None, **values: Value
+    ) -> dict[int, Function]:
+        """Return b_n^2 by n, in lowest terms, as functions of the parameters without a value.
+
+        They grow fast, so the default is n up to 4. Needs sympy.
+        """
+        from qcommute_rs.physics import lanczos
+
+        depth = (
+            min(self._depth(None, 1), SYMBOLIC_ORDER) if order is None else self._depth(order, 1)
+        )
+        fixed = self._values(merge_values(params, values), complete=False)
+        return dict(enumerate(lanczos.symbolic_squares(self._moments(depth, fixed)), 1))
+
+    def correlation(
+        self,
+        times: Grid | None = None,
+        *,
+        extrapolate: bool = False,
+        order: int | None = None,
+        plot: Target | None = None,
+        params: Params = None,
+        **values: Value,
+    ) -> pl.DataFrame:
+        """Return C(t) = tr(A(t) A) / tr(A A), with proven bounds.
+
+        Columns: t, value, lower, upper, taylor_lower, taylor_upper. `extrapolate` adds the column
+        extrapolated, from the recursion method, which nothing bounds. The default times end about
+        where the bounds part.
+        """
+        from qcommute_rs.physics import correlation, lanczos, plots
+
+        moments = self._numeric_moments(order, merge_values(params, values))
+        dimension = self._known_dimension() if extrapolate else None
+        with plots.canvas(plot) as axes:
+            frame = correlation.table(moments, lanczos.squares(moments), times, dimension)
+            if axes:
+                plots.draw_correlation(axes, frame)
+        return frame
+
+    def spectral_function(
+        self,
+        frequencies: Grid | None = None,
+        *,
+        resolution: Value | None = None,
+        order: int | None = None,
+        plot: Target | None = None,
+        params: Params = None,
+        **values: Value,
+    ) -> pl.DataFrame:
+        """Return the integral of C(t) exp(i omega t) dt, extrapolated by the recursion method.
+
+        Columns: omega, extrapolated. It is smoothed by a Gaussian whose standard deviation is
+        `resolution`, by default a hundredth of the largest known b_n.
+        """
+        from qcommute_rs.physics import lanczos, plots, recursion
+
+        moments = self._numeric_moments(order, merge_values(params, values))
+        dimension = self._known_dimension()
+        with plots.canvas(plot) as axes:
+            b = lanczos.roots(lanczos.squares(moments))
+            frame = recursion.spectrum(b, dimension, frequencies, resolution)
+            if axes:
+                plots.draw_spectrum(axes, frame)
+        return frame
+
+    def evolve(
+        self,
+        state: State,
+        times: Grid | None = None,
+        *,
+        tolerance: Value = TOLERANCE,
+        order: int | None = None,
+        plot: Target | None = None,
+        params: Params = None,
+        **values: Value,
+    ) -> pl.DataFrame:
+        """Return <A(t)> per cell after a quench from a product state: columns t, value, error.
+
+        `error` is the gap between the two deepest truncations that differ: an estimate, and no
+        bound. The default times, and the curve in a plot, end where it reaches `tolerance`.
+        """
+        from qcommute_rs.physics import evolution, plots
+
+        given = merge_values(params, values)
+        taylor = self._taylor(state, order, given)
+        horizon = evolution.horizon(taylor, tolerance, lambda: self._is_conserved(given))
+        with plots.canvas(plot) as axes:
+            frame = evolution.table(taylor, times, horizon, tolerance)
+            if axes:
+                plots.draw_evolution(axes, frame, horizon)
+        return frame
+
+    def reliable_time(
+        self,
+        state: State,
+        *,
+        tolerance: Value = TOLERANCE,
+        order: int | None = None,
+        params: Params = None,
+        **values: Value,
+    ) -> float:
+        """Return the time up to which the `error` of `evolve` is within `tolerance`."""
+        from qcommute_rs.physics import evolution
+
+        given = merge_values(params, values)
+        taylor = self._taylor(state, order, given)
+        return evolution.horizon(taylor, tolerance, lambda: self._is_conserved(given))
+
+    def _known_dimension(self) -> int:
+        if self.dimension is None:
+            raise InputError(
+                "the growth of b_n depends on the lattice dimension, which a list does not hold; "
+                "give --dimension, or read_list(path, dimension=...) in Python"
+            )
+        return self.dimension

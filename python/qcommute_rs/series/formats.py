@@ -1,0 +1,117 @@
+"""Lists of moments and quench coefficients as text, an order at a time."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import Any
+
+from qcommute_rs.notation import LatexNotation, Notation, Number, Powers, SympyNotation, digits
+from qcommute_rs.series.states import State
+from qcommute_rs.series.sums import Function, Groups, Sums, Values, free_names
+
+_log = logging.getLogger(__name__)
+
+_NOTATIONS = {"mathematica": Notation, "sympy": SympyNotation, "latex": LatexNotation}
+
+
+def moment_list(
+    series: Sums, order: int | None, given: Mapping[str, Any], *, raw: bool, form: str
+) -> Iterator[str]:
+    """Return the pieces of the list of moments."""
+    values = series._values(given, complete=False)
+    moments = series._moments(series._depth(order), values, raw=raw)
+    norm = series._moments(0, values, raw=True)[0]
+    if not raw and norm != 1:
+        _log.warning("divided by the order-0 sum, %s; --raw prints the undivided sums", norm)
+    variables = free_names(series.parameters, values)
+    if form == "json":
+        head = {"kind": "moments", "raw": raw, "dimension": series.dimension}
+        return _json(head, variables, values, enumerate(map(_json_function, moments)))
+    notation = _NOTATIONS[form](variables)
+    symbol = "S" if raw else r"\mu"
+    labels = (f"{symbol}_{{{2 * n}}}" for n in range(1, len(moments)))
+    return _text(form, "moments", labels, (moment._write(notation) for moment in moments[1:]))
+
+
+def quench_list(
+    series: Sums,
+    order: int | None,
+    given: Mapping[str, Any],
+    *,
+    state: State | None,
+    physical: bool,
+    form: str,
+) -> Iterator[str]:
+    """Return the pieces of the list of Q_n, or of q_n if `physical`."""
+    values = series._quench_values(state, given)
+    orders = range(series._first_quench_order if form == "json" else 1, series._depth(order) + 1)
+    sums = (series._quench_groups(n, values, physical=physical) for n in orders)
+    bloch, parameters = free_names(series._bloch, values), free_names(series.parameters, values)
+    if form == "json":
+        head = {"kind": "quench", "physical": physical, "imaginary": series.imaginary}
+        about = {**head, "sites": series.sites, "state": series.state}
+        entries = zip(orders, map(_json_groups, sums), strict=True)
+        return _json(about, bloch + parameters, values, entries)
+    outer, inner = _NOTATIONS[form](bloch), _NOTATIONS[form](parameters)
+    labels = (f"{'q' if physical else 'Q'}_{{{n}}}" for n in orders)
+    return _text(form, "quenchCoef", labels, (_grouped(groups, outer, inner) for groups in sums))
+
+
+def _grouped(groups: Groups, outer: Notation, inner: Notation) -> str:
+    parts = []
+    for counts in sorted(groups):
+        body = inner.sum(sorted(groups[counts].items()))
+        if any(counts):
+            body = outer.monomial(counts) + outer.times + outer.bracket.format(body)
+        parts.append(body)
+    return outer.join(parts)
+
+
+def _text(form: str, name: str, labels: Iterable[str], entries: Iterable[str]) -> Iterator[str]:
+    if form == "latex":
+        lines = (f"{label} &= {entry}" for label, entry in zip(labels, entries, strict=True))
+        return _joined("\\begin{align*}", lines, " \\\\", "\\end{align*}")
+    if form == "sympy":
+        return _joined("[", entries, ",", "]")
+    return _joined(name + " = {", entries, ",", "};")
+
+
+def _joined(opening: str, entries: Iterable[str], separator: str, closing: str) -> Iterator[str]:
+    # The first entry comes before any output, so that a refusal leaves no half a list behind.
+    entries = iter(entries)
+    yield "\n".join(chain([opening], islice(entries, 1)))
+    for entry in entries:
+        yield separator + "\n"
+        yield entry
+    yield f"\n{closing}\n"
+
+
+def _json(
+    head: Mapping[str, Any],
+    variables: tuple[str, ...],
+    values: Values,
+    entries: Iterable[tuple[int, str]],
+) -> Iterator[str]:
+    fixed = {name: digits(value) for name, value in values.items()}
+    opening = json.dumps({**head, "variables": variables, "values": fixed})[:-1] + ', "orders": ['
+    return _joined(opening, (f'{{"order": {n}, {entry}}}' for n, entry in entries), ",", "]}")
+
+
+def _json_terms(terms: Iterable[tuple[Powers, Number]]) -> str:
+    # Coefficients are strings, since many JSON readers round long numbers.
+    items = (f'{{"powers": {list(p)}, "coefficient": "{digits(c)}"}}' for p, c in sorted(terms))
+    return f"[{', '.join(items)}]"
+
+
+def _json_function(function: Function) -> str:
+    top, bottom = function._parts()
+    below = "" if bottom == 1 else f', "denominator": {_json_terms(bottom.terms.items())}'
+    return f'"terms": {_json_terms(top.terms.items())}{below}'
+
+
+def _json_groups(groups: Groups) -> str:
+    terms = ((counts + p, c) for counts in sorted(groups) for p, c in groups[counts].items())
+    return f'"terms": {_json_terms(terms)}'

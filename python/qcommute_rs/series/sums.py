@@ -1,0 +1,177 @@
+"""The sums that a run keeps for each order, normalised and with values put in."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from qcommute_rs.errors import InputError
+from qcommute_rs.notation import Number, Powers
+from qcommute_rs.polynomial import Polynomial, RationalFunction, divide
+from qcommute_rs.series.states import AXES, State, bloch_names, check_lengths, read_state
+from qcommute_rs.values import check_names, exact, weigh
+
+Function = Polynomial | RationalFunction
+Values = dict[str, Fraction]
+QuenchSum = Mapping[tuple[Powers, Powers], Number]
+"""(nx, ny, nz of each site; powers of the parameters) -> coefficient."""
+Groups = dict[Powers, dict[Powers, Number]]
+"""Powers of the Bloch variables -> powers of the parameters -> coefficient."""
+
+
+class Sums(ABC):
+    """What a source of series supplies, and the exact steps from there to mu_2n and q_n."""
+
+    parameters: tuple[str, ...]
+    sites: int
+    dimension: int | None
+    imaginary: bool
+    state: str | None
+    order: int
+
+    _first_quench_order = 0
+
+    @abstractmethod
+    def _squares(self, n: int) -> Mapping[Powers, Number]:
+        """Return the sum of r_P^2 at order n, or raise InputError if it was dropped."""
+
+    @abstractmethod
+    def _quench(self, n: int) -> QuenchSum:
+        """Return Q_n."""
+
+    def _depth(self, order: int | None, least: int = 0) -> int:
+        """Return the last order to use."""
+        if order is not None and (not isinstance(order, numbers.Integral) or order < least):
+            raise InputError(f"the order must be a whole number from {least} up, not {order!r}")
+        needed = least if order is None else int(order)
+        if needed > self.order:
+            reach = f"the last is {self.order}" if self.order >= 0 else "none is"
+            raise InputError(
+                f"order {needed} is not finished ({reach}); "
+                f"continue the run with --resume --order {needed}"
+            )
+        return self.order if order is None else needed
+
+    def _values(self, given: Mapping[str, Any], *, complete: bool) -> Values:
+        """Read values of the parameters; of all of them, if `complete`."""
+        check_names(given, self.parameters)
+        missing = [name for name in self.parameters if name not in given]
+        if complete and missing:
+            raise InputError(
+                f"no value for {', '.join(missing)}; give --set {missing[0]}=VALUE, "
+                f"or params={{{missing[0]!r}: VALUE}} in Python"
+            )
+        return {name: exact(value) for name, value in given.items()}
+
+    def _square_sum(self, n: int) -> Function:
+        return as_function(self.parameters, self._squares(n))
+
+    def _moments(self, order: int, values: Values, *, raw: bool = False) -> list[Function]:
+        sums = [self._square_sum(n) for n in range(order + 1)]
+        if values:
+            sums = [total._at(values) for total in sums]
+        if raw or sums[0] == 1:
+            return sums
+        if not sums[0]:
+            raise InputError("the observable is zero at these values, so it has no moments")
+        above, below = sums[0]._parts()
+        parts = (total._parts() for total in sums)
+        return [divide(top * below, bottom * above) for top, bottom in parts]
+
+    def _numeric_moments(self, order: int | None, given: Mapping[str, Any]) -> list[Fraction]:
+        moments = self._moments(self._depth(order, 1), self._values(given, complete=True))
+        return [moment._number() for moment in moments]
+
+    @property
+    def _bloch(self) -> tuple[str, ...]:
+        """The Bloch variables that the quench sums are known for."""
+        return bloch_names(self.sites, self.state or AXES)
+
+    def _quench_values(self, state: State | None, given: Mapping[str, Any]) -> Values:
+        """Read a state, and values of parameters or of single Bloch variables."""
+        every = bloch_names(self.sites)
+        check_names(given, self.parameters + (every if state is None else ()))
+        values = {name: exact(value) for name, value in given.items()}
+        if state is not None:
+            values |= read_state(state, self.sites)
+        check_lengths(values, self.sites)
+        for name in every:
+            if name not in self._bloch and values.pop(name, None) not in (None, 0):
+                raise InputError(
+                    f"these sums hold only for states along {self.state}, as from a run with "
+                    f"--state {self.state}, but {name} is not 0; run again without --state"
+                )
+        return values
+
+    def _quench_groups(self, n: int, values: Values, *, physical: bool) -> Groups:
+        """Return Q_n or q_n, in the variables that `values` leaves free and without zeros."""
+        negate = physical and taylor_sign(n, self.imaginary) < 0
+        groups: Groups = defaultdict(dict)
+        for (counts, powers), coefficient in self._quench(n).items():
+            if coefficient:
+                groups[counts][powers] = -coefficient if negate else coefficient
+        if self.state:
+            axis = AXES.index(self.state)
+            groups = {c[axis::3]: group for c, group in groups.items() if sum(c[axis::3]) == sum(c)}
+        return _substitute(groups, self._bloch, self.parameters, values) if values else groups
+
+    def _taylor(self, state: State, order: int | None, given: Mapping[str, Any]) -> list[Fraction]:
+        """Return the numbers q_0, q_1, ..."""
+        values = self._quench_values(state, self._values(given, complete=True))
+        orders = range(self._depth(order, 1) + 1)
+        groups = (self._quench_groups(n, values, physical=True) for n in orders)
+        return [Fraction(group[()][()] if group else 0) for group in groups]
+
+    def _is_conserved(self, given: Mapping[str, Any]) -> bool:
+        """Return whether L A is known to vanish."""
+        try:
+            return not self._moments(1, self._values(given, complete=True), raw=True)[1]
+        except InputError:
+            return False
+
+
+def taylor_sign(n: int, imaginary: bool) -> int:
+    """Return q_n / Q_n."""
+    return -1 if (n if imaginary else n + 1) // 2 % 2 else 1
+
+
+def free_names(names: Iterable[str], values: Values) -> tuple[str, ...]:
+    return tuple(name for name in names if name not in values)
+
+
+def as_function(variables: Sequence[str], terms: Mapping[Powers, Number]) -> Function:
+    """Return a polynomial, over a common denominator if the coefficients are fractions."""
+    common = math.lcm(*{coefficient.denominator for coefficient in terms.values()})
+    whole = {p: c.numerator * (common // c.denominator) for p, c in terms.items()}
+    numerator = Polynomial(variables, whole)
+    return numerator if common == 1 else numerator / common
+
+
+def _substitute(
+    groups: Groups, bloch: Sequence[str], parameters: Sequence[str], values: Values
+) -> Groups:
+    outer, below = weigh(bloch, groups, values)
+    alive = [counts for counts in groups if outer[counts][1]]
+    inner, beneath = weigh(parameters, (p for counts in alive for p in groups[counts]), values)
+    sums: Groups = defaultdict(lambda: defaultdict(int))
+    for counts in alive:
+        rest, scale = outer[counts]
+        partial: dict[Powers, Number] = defaultdict(int)
+        for powers, coefficient in groups[counts].items():
+            free, weight = inner[powers]
+            partial[free] += coefficient * weight
+        for free, total in partial.items():
+            sums[rest][free] += total * scale
+    denominator = below * beneath
+    reduced: Groups = {
+        rest: {
+            p: c if denominator == 1 else Fraction(c, denominator) for p, c in group.items() if c
+        }
+        for rest, group in sums.items()
+    }
+    return {rest: group for rest, group in reduced.items() if group}
