@@ -1,0 +1,69 @@
+"""Exact nested commutators of spin-1/2 operators on infinite lattices."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from qcommute_rs.errors import DamageError, InputError, QCommuteError, RunError
+
+if TYPE_CHECKING:
+    from qcommute_rs import lattices, models
+    from qcommute_rs._engine import __version__
+    from qcommute_rs.frames import load_order, scan_order
+    from qcommute_rs.model import Model, Operator, X, Y, Z, parameter
+    from qcommute_rs.polynomial import Polynomial
+    from qcommute_rs.result import Result
+    from qcommute_rs.result import open_result as open
+    from qcommute_rs.runner.run import run
+    from qcommute_rs.runner.verify import verify
+    from qcommute_rs.series import Series
+
+__all__ = [
+    "DamageError",
+    "InputError",
+    "Model",
+    "Operator",
+    "Polynomial",
+    "QCommuteError",
+    "Result",
+    "RunError",
+    "Series",
+    "X",
+    "Y",
+    "Z",
+    "__version__",
+    "lattices",
+    "load_order",
+    "models",
+    "open",
+    "parameter",
+    "run",
+    "scan_order",
+    "verify",
+]
+
+# Names load on first use, so that the command line starts quickly.
+_HOMES = {
+    **dict.fromkeys(("Model", "Operator", "X", "Y", "Z", "parameter"), "model"),
+    **dict.fromkeys(("load_order", "scan_order"), "frames"),
+    **dict.fromkeys(("Result", "open"), "result"),
+    "Polynomial": "polynomial",
+    "Series": "series",
+    "__version__": "_engine",
+    "run": "runner.run",
+    "verify": "runner.verify",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name in ("lattices", "models"):
+            return import_module(f"{__name__}.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = import_module(f"{__name__}.{_HOMES[name]}")
+        globals()[name] = getattr(home, "open_result" if name == "open" else name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

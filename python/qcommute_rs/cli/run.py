@@ -1,0 +1,123 @@
+"""The commands that compute: `run` and `verify`."""
+
+import sys
+from typing import Annotated, Any, cast
+
+import typer
+
+from qcommute_rs.errors import InputError
+
+Threads = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Default: the cores that the process may use."),
+]
+MemoryLimit = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MB",
+        help="Peak resident memory of the whole process; also 8G. Default: a safe share.",
+    ),
+]
+Cluster = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on a Dask cluster; local:N starts N workers here."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress, only warnings.")]
+
+
+def run(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The model file.")],
+    res_dir: Annotated[str, typer.Option(metavar="DIR", help="Where the result goes.")] = "./tmp",
+    order: Annotated[int | None, typer.Option(metavar="N", help="Overrides n: in FILE.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Remove an earlier result from DIR first.")
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue or extend the run in DIR, or start it.")
+    ] = False,
+    start_from_layer: Annotated[
+        int | None, typer.Option(metavar="K", help="The original's spelling of --resume.")
+    ] = None,
+    text_output: Annotated[
+        bool, typer.Option("--text-output", help="Print the last order as terms.")
+    ] = False,
+    threads: Threads = None,
+    memory_limit: MemoryLimit = None,
+    keep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="all|last|none",
+            help="Which orders keep their strings. Default: all, or as the resumed run.",
+        ),
+    ] = None,
+    state: Annotated[
+        str | None,
+        typer.Option(
+            metavar="x|y|z|all",
+            help="Compute only the quench along this axis, which goes deeper. "
+            "Default: all, or as the resumed run.",
+        ),
+    ] = None,
+    no_symmetry: Annotated[
+        bool, typer.Option("--no-symmetry", help="Merge translations only.")
+    ] = False,
+    cluster: Cluster = None,
+    quiet: Quiet = False,
+) -> None:
+    """Compute the nested commutators of the model in FILE, from order 0 to n."""
+    from qcommute_rs.export import write_terms
+    from qcommute_rs.runner.run import run as compute
+    from qcommute_rs.store.reader import Store
+
+    if start_from_layer is not None and start_from_layer < 0:
+        raise InputError(f"--start-from-layer must be 0 or more, not {start_from_layer}")
+    if text_output and (keep == "none" or state in ("x", "y", "z")):
+        option = "--keep none" if keep == "none" else f"--state {state}"
+        raise InputError(f"--text-output needs the strings that {option} drops. Give only one.")
+    result = compute(
+        file,
+        order=order,
+        res_dir=res_dir,
+        force=force,
+        resume=resume or start_from_layer is not None,
+        threads=threads,
+        memory_limit=memory_limit,
+        keep=cast(Any, keep),
+        state=cast(Any, state),
+        symmetry=not no_symmetry,
+        client=cluster,
+        progress=not quiet,
+    )
+    if text_output:
+        write_terms(Store.open(result.path), result.order, sys.stdout.buffer)
+
+
+def verify(
+    directory: Annotated[str, typer.Argument(metavar="DIR", help="A result directory.")],
+    repair: Annotated[bool, typer.Option("--repair", help="Recompute what is damaged.")] = False,
+    threads: Threads = None,
+    memory_limit: MemoryLimit = None,
+    cluster: Cluster = None,
+    quiet: Quiet = False,
+) -> None:
+    """Check every byte of a result, and that its orders agree with each other."""
+    from qcommute_rs.runner.verify import verify as check
+
+    faults = check(
+        directory,
+        repair=repair,
+        threads=threads,
+        memory_limit=memory_limit,
+        client=cluster,
+        progress=not quiet,
+    )
+    for fault in faults:
+        print(fault)
+    count = f"{len(faults)} fault{'s' * (len(faults) != 1)}"
+    if not faults:
+        print("No damage found")
+    elif repair:
+        print(f"Repaired {count}")
+    else:
+        print(f"Found {count}. `verify --repair` recomputes what is damaged.", flush=True)
+        raise typer.Exit(1)

@@ -1,0 +1,93 @@
+"""Writing one order out, a batch at a time."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from qcommute_rs.errors import InputError, RunError
+from qcommute_rs.store.reader import Store
+from qcommute_rs.store.sealed import writing
+from qcommute_rs.units import MB
+
+if TYPE_CHECKING:
+    from qcommute_rs.frames import Table
+
+
+def write_terms(store: Store, order: int, file: BinaryIO) -> None:
+    with store.strings(order) as chunks:
+        reader = store.engine.read(order, chunks)
+        while lines := reader.terms(MB):
+            file.write(lines)
+
+
+def export_order(
+    store: Store, order: int, path: Path, params: Mapping[str, Any] | None, expand: bool
+) -> None:
+    kind = path.suffix.lower()
+    if kind not in (".txt", ".csv", ".parquet"):
+        raise InputError(
+            f"cannot tell the format of {path}: end its name in .txt, .csv or .parquet"
+        )
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a directory. Give the name of a file.")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"there is no directory {path.parent} to write {path.name} in")
+    if kind == ".txt":
+        if params is not None or not expand:
+            raise InputError("params and expand shape tables: export to .csv or .parquet for them")
+        store.require_strings(order)
+        with _whole_file(path) as file:
+            write_terms(store, order, file)
+        return
+    from qcommute_rs.frames import Table
+
+    table = Table(store, order, params, expand)
+    with _whole_file(path) as file:
+        if kind == ".parquet":
+            _write_parquet(table, file, path)
+        else:
+            for number, batch in enumerate(table.query(None, None, None)):
+                file.write(batch.write_csv(include_header=number == 0).encode())
+
+
+def _write_parquet(table: "Table", file: BinaryIO, path: Path) -> None:
+    import polars as pl
+    from polars.io.plugins import register_io_source
+
+    failures: list[Exception] = []
+
+    def source(*query: Any) -> Iterator[pl.DataFrame]:
+        try:
+            yield from table.query(*query)
+        except Exception as failure:  # Polars would pass it on as one of its own.
+            failures.append(failure)
+
+    try:
+        register_io_source(source, schema=table.schema).sink_parquet(file)
+    except pl.exceptions.PolarsError as error:
+        raise RunError(f"cannot write {path}: {error}") from None
+    if failures:
+        raise failures[0]
+
+
+@contextmanager
+def _whole_file(path: Path) -> Iterator[BinaryIO]:
+    """Give a file that appears as `path` only once it is complete."""
+    with writing(path):
+        if path.exists() and not path.is_file():  # A named pipe is there to be written through.
+            with path.open("wb") as file:
+                yield file
+            return
+        final = path.resolve()
+        part = final.with_name(f".{os.urandom(6).hex()}.part")
+        try:
+            with part.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            part.replace(final)
+        finally:
+            with suppress(OSError):
+                part.unlink()

@@ -1,0 +1,135 @@
+"""A finished or growing result, as users read it."""
+
+import os
+from collections.abc import Mapping
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gmpy2 import mpz
+
+from qcommute_rs.errors import InputError
+from qcommute_rs.series import Series, read_list
+from qcommute_rs.store.reader import Store, as_path
+from qcommute_rs.store.records import along
+
+if TYPE_CHECKING:
+    from qcommute_rs.model import Model
+
+
+def _integers(text: str) -> tuple[int, ...]:
+    return tuple(map(int, text.split(","))) if text else ()
+
+
+class Result(Series):
+    """The orders of a result directory that were finished when it was opened.
+
+    `order` leaves out the orders beyond it. A result can stand wherever a path to it can.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, order: int | None = None) -> None:
+        self._store = store = Store.open(as_path(path, "a result directory"))
+        if order is not None:
+            store.require_finished(order)
+        self.path: Path = store.path
+        self.order = store.progress.finished if order is None else order
+        self.parameters = tuple(store.description["parameters"])
+        self.sites = store.description["sites"]
+        self.dimension = store.description["dimension"]
+        self.imaginary = store.description["imaginary"]
+        self.state = None
+        if self.order >= 0 and (store.progress.state or self.order > store.progress.whole):
+            self.state = store.manifest(self.order).state
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"Result({str(self.path)!r}, order={self.order})"
+
+    @cached_property
+    def model(self) -> "Model":
+        """The model that was run."""
+        from qcommute_rs.model import Model
+
+        return Model.from_text(self._store.run["model"])
+
+    def info(self) -> dict[str, Any]:
+        """Return the model's outline, and the counts, disk and time of each order."""
+        from qcommute_rs.model import symmetry_summary
+
+        store = self._store
+        return {
+            "dimension": self.dimension,
+            "sites": self.sites,
+            "parameters": list(self.parameters),
+            "symmetry_order": len(store.description["symmetries"]),
+            "symmetry": symmetry_summary(store.description),
+            "target": store.progress.target,
+            "keep": store.progress.keep,
+            "state": self.state,
+            "version": store.run["version"],
+            "orders": [self._order_info(order) for order in range(self.order + 1)],
+        }
+
+    def _order_info(self, order: int) -> dict[str, Any]:
+        manifest = self._store.manifest(order)
+        return {
+            "order": order,
+            "strings": manifest.strings,
+            "orbits": manifest.orbits,
+            "bytes": manifest.bytes,
+            "seconds": round(manifest.seconds, 4),
+            "terms": manifest.terms,
+            "products": manifest.products,
+            "tasks": len(manifest.tasks),
+            "task_seconds": round(manifest.task_seconds, 4),
+            "longest_task_seconds": round(
+                max((task["seconds"] for task in manifest.tasks), default=0.0), 4
+            ),
+            "kept": order in self._store.progress.stored,
+            "pruned": not manifest.whole,
+        }
+
+    def export(
+        self,
+        order: int,
+        path: str | os.PathLike[str],
+        *,
+        params: Mapping[str, Any] | None = None,
+        expand: bool = True,
+    ) -> None:
+        """Write one order as terms (`.txt`), `.csv` or `.parquet`, without holding it in memory.
+
+        `params` and `expand` shape the two tables as they do in `load_order`.
+        """
+        from qcommute_rs.export import export_order
+
+        export_order(self._store, order, as_path(path, "the output"), params, expand)
+
+    def _squares(self, n: int) -> dict[tuple[int, ...], int]:
+        self._store.require_finished(n)
+        manifest = self._store.manifest(n)
+        if not manifest.whole:
+            raise InputError(
+                f"{self.path} was computed with --state {manifest.state}, which dropped the "
+                f"moments from order {self._store.progress.whole + 1} on. "
+                "Run without --state to get them."
+            )
+        return {_integers(key): int(mpz(value)) for key, value in manifest.squares.items()}
+
+    def _quench(self, n: int) -> dict[tuple[tuple[int, ...], tuple[int, ...]], int]:
+        self._store.require_finished(n)
+        integers = cache(_integers)  # Few distinct counts and powers make up the many keys.
+        sums = {}
+        for key, value in along(self.state, self._store.quench(n)).items():
+            counts, _, powers = key.partition(";")
+            sums[integers(counts), integers(powers)] = int(mpz(value))
+        return sums
+
+
+def open_result(path: str | os.PathLike[str], *, order: int | None = None) -> Series:
+    """Open a result directory, or a file with a printed list of moments or quench coefficients."""
+    if as_path(path, "a result").is_file():
+        return read_list(path)
+    return Result(path, order=order)

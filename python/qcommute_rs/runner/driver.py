@@ -1,0 +1,178 @@
+"""Computes one order from the one before, on any executor, and commits it to the store."""
+
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from qcommute_rs.errors import DamageError, QCommuteError
+from qcommute_rs.runner.executor import Executor, Task
+from qcommute_rs.runner.forecast import forecast, shortages
+from qcommute_rs.runner.report import Reporter
+from qcommute_rs.store.journal import Journal
+from qcommute_rs.store.reader import check_size
+from qcommute_rs.store.records import Horizon, Manifest, Sums, Tally, along, nonzero
+from qcommute_rs.store.sealed import damage
+from qcommute_rs.store.writer import Writer
+
+_POLL_SECONDS = 0.1
+
+
+class Driver:
+    def __init__(self, store: Writer, executor: Executor, reporter: Reporter) -> None:
+        self.store = store
+        self._executor = executor
+        self._reporter = reporter
+        self._sums_memory: list[int] = []
+
+    def base(self, below: int, horizon: Horizon | None) -> int:
+        """Return the last order before `below` whose strings can be built on, or -1."""
+        stored = (order for order in reversed(self.store.progress.stored) if order < below)
+        return next((order for order in stored if self.store.manifest(order).serves(horizon)), -1)
+
+    def compute(
+        self,
+        order: int,
+        horizon: Horizon | None,
+        stored: Iterable[int],
+        sound: Sequence[dict[str, Any]] = (),
+    ) -> None:
+        """Compute `order`, after which the orders `stored` have strings.
+
+        `sound` holds the records of its chunks that need no repair.
+        """
+        began = time.monotonic()
+        store, stored = self.store, set(stored)
+        folder = store.begin(order)
+        tally = Tally()
+        for record in sound:
+            tally.add_record(record)
+        # A repair keeps no journal: what it finishes, a second repair may find sound.
+        journal = None
+        spent = 0.0
+        if not sound:
+            journal = Journal(folder, {"run": store.run["id"], "order": order, "state": horizon})
+            spent = self._recover(order, journal, tally, needs_chunks=order in stored)
+
+        plan = store.engine.plan(
+            order,
+            store.chunks(order - 1) if order else [],
+            done=[task["pieces"] for task in tally.tasks],
+            threads=self._executor.threads,
+            state=horizon,
+        )
+        pruned = plan.pruned or (order > 0 and store.manifest(order - 1).horizon is not None)
+        tasks = plan.tasks
+        self._executor.start(tasks, folder if order in stored else None, self._reserve())
+        try:
+            self._announce(order, tally)
+            self._collect(tasks, tally, journal, began - spent)
+        except BaseException:
+            records = self._executor.cancel()
+            if journal:
+                with suppress(QCommuteError):
+                    journal.append(records, time.monotonic() - began + spent, sync=True)
+            raise
+        finally:
+            self._reporter.end()
+
+        self._sums_memory.append(tally.memory())
+        axis = horizon[0] if horizon else None
+        manifest = Manifest(
+            state=axis,
+            whole=not pruned,
+            horizon=horizon if pruned else None,
+            keep=store.progress.keep,
+            **{name: tally.total(name) for name in ("strings", "orbits", "terms", "products")},
+            seconds=time.monotonic() - began + spent,
+            task_seconds=tally.total("seconds"),
+            squares={} if pruned else nonzero(tally.squares),
+            tasks=sorted(tally.tasks, key=lambda task: task["pieces"]),
+        )
+        quench = along(axis if pruned else None, nonzero(tally.quench))
+        store.finish(order, *self._reconcile(order, manifest, quench), stored)
+        self._reporter.finished(order, manifest)
+
+    def _recover(self, order: int, journal: Journal, tally: Tally, *, needs_chunks: bool) -> float:
+        """Take over the tasks that an earlier run finished, and return the time that it spent."""
+
+        def accept(record: dict[str, Any]) -> bool:
+            if needs_chunks and record["orbits"]:
+                if not record["file"]:
+                    return False
+                try:
+                    check_size(self.store.chunk(order, record))
+                except DamageError as fault:
+                    self._reporter.warn(f"{fault}; computing that part again")
+                    return False
+            tally.add_record(record)
+            return True
+
+        spent, faults = journal.recover(accept)
+        for fault in faults:
+            self._reporter.warn(f"{fault}; computing that part again")
+        if tally.tasks:
+            self._reporter.note(f"order {order}: {len(tally.tasks):,} tasks were already done")
+        return spent
+
+    def _reserve(self) -> int:
+        """Estimate the memory that the next order's sums take while they are added and written."""
+        sizes = self._sums_memory[-3:]
+        return int(sizes[-1] * min(max((sizes[-1] / sizes[0]) ** 0.5, 1), 8)) if sizes else 0
+
+    def _announce(self, order: int, tally: Tally) -> None:
+        store, progress = self.store, self.store.progress
+        past = [store.manifest(before) for before in range(max(0, order - 3), order)]
+        later = max(0, progress.target - order)
+        ahead = forecast(past, self._executor.threads, later, progress.keep)
+        share = 1.0
+        if ahead:
+            expected = ahead.seconds * self._executor.threads
+            share = max(0.05, 1 - tally.total("seconds") / expected) if expected else 1.0
+            for topic, warning in shortages(order, ahead, share, store.path):
+                self._reporter.warn(warning, topic)
+        self._reporter.begin(order, ahead, share)
+
+    def _collect(
+        self, tasks: Sequence[Task], tally: Tally, journal: Journal | None, began: float
+    ) -> None:
+        pending, work = len(tasks), sum(work for _, work in tasks)
+        while pending:
+            records = self._executor.poll(_POLL_SECONDS)
+            pending -= len(records)
+            if journal and pending:  # The last records go straight into the manifest.
+                journal.append(records, time.monotonic() - began)
+            for record in records:
+                tally.add(record)
+            self._reporter.advance(min(1.0, self._executor.work_done() / max(work, 1)))
+
+    def _reconcile(self, order: int, new: Manifest, quench: Sums) -> tuple[Manifest, Sums]:
+        """Check an order that was computed before against itself, and keep the fuller sums."""
+        store = self.store
+        if order > store.progress.finished:
+            return new, quench
+        try:
+            old = store.manifest(order)
+        except DamageError:
+            return new, quench
+        try:
+            known = store.quench(order)
+        except DamageError:
+            if old.whole and not new.whole:
+                raise
+            known = None
+        both = old.whole and new.whole
+        axis = None if both else new.state if old.whole else old.state
+        if (both and (old.squares, old.strings) != (new.squares, new.strings)) or (
+            known is not None and along(axis, known) != along(axis, quench)
+        ):
+            raise damage(
+                store.folder(order),
+                "holds other sums than were just computed for it. One of the two computations "
+                "was faulty: check the hardware, and run again into another directory",
+            )
+        if old.whole:
+            kept = replace(old, horizon=new.horizon, tasks=new.tasks)
+            return kept, quench if known is None else known
+        return new, quench

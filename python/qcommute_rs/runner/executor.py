@@ -1,0 +1,103 @@
+"""Where tasks run: the interface that the driver sees, and the pool of local threads."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from qcommute_rs._engine import THREAD_MEMORY, Engine, Workers
+from qcommute_rs.errors import InputError, RunError
+from qcommute_rs.runner.resources import default_memory_limit, resident_memory, usable_cores
+from qcommute_rs.units import MB, size_text
+
+Task = tuple[bytes, int]
+"""A task of the engine's plan, with its work."""
+
+_MARGIN = 8 * MB
+"""What the driver may come to hold besides the sums: modules, plans and manifests."""
+
+
+class Executor(Protocol):
+    @property
+    def threads(self) -> int:
+        """How many threads share the work now."""
+
+    def attach(self, directory: Path) -> None:
+        """Make sure that tasks can use the result directory, whose lock the caller holds."""
+
+    def start(self, tasks: Sequence[Task], folder: Path | None, reserve: int) -> None:
+        """Begin an order, whose chunks go to `folder` and whose sums take `reserve` bytes here."""
+
+    def poll(self, timeout: float) -> list[str]:
+        """Return the records of the tasks that finished. Each task gives one record, once."""
+
+    def work_done(self) -> int:
+        """Return the work finished since `start`."""
+
+    def cancel(self) -> list[str]:
+        """Stop all tasks, and return the records not yet polled."""
+
+
+class LocalExecutor:
+    """Threads of this process, within a limit on its resident memory."""
+
+    def __init__(
+        self, engine: Engine, threads: int | None, limit: int | None, warn: Callable[[str], None]
+    ) -> None:
+        self._engine = engine
+        self._warn = warn
+        self._limit = limit or default_memory_limit()
+        held = resident_memory() + _MARGIN
+        self._budget = self._limit - held
+        if self._budget < THREAD_MEMORY:
+            least = -(-(held + THREAD_MEMORY) // MB) + 2
+            raise InputError(
+                f"the memory limit of {size_text(self._limit)} is too small to start with: it "
+                f"covers the whole process. Give at least {least} MB."
+            )
+        self._threads = threads or usable_cores()
+        self._memory = self._budget
+        self._fit_threads()
+        self._pool: Workers | None = None
+        self._work_before = 0
+
+    @property
+    def threads(self) -> int:
+        return self._threads
+
+    def _fit_threads(self) -> None:
+        if (fitting := self._memory // THREAD_MEMORY) < self._threads:
+            self._warn(
+                f"using {fitting} of {self._threads} threads: each needs "
+                f"{size_text(THREAD_MEMORY)}, and the memory limit is {size_text(self._limit)}"
+            )
+            self._threads = fitting
+
+    def attach(self, directory: Path) -> None:
+        """Threads see what their process sees."""
+
+    def start(self, tasks: Sequence[Task], folder: Path | None, reserve: int) -> None:
+        room = self._budget - max(0, reserve - _MARGIN // 4)
+        if room < self._memory and self._memory > THREAD_MEMORY:
+            self.cancel()
+            self._memory = max(THREAD_MEMORY, room - reserve // 4)  # Not again at every order.
+            self._fit_threads()
+        if room < THREAD_MEMORY:
+            raise RunError(
+                f"the moment and quench sums of this order need about {size_text(reserve)}, "
+                f"which the memory limit of {size_text(self._limit)} has no room for. Raise it."
+            )
+        if self._pool is None:
+            self._pool = Workers(self._engine, self._threads, self._memory)
+        self._work_before = self._pool.work_done()
+        for task, _ in tasks:
+            self._pool.submit(task, folder)
+
+    def poll(self, timeout: float) -> list[str]:
+        return self._pool.poll(timeout) if self._pool else []
+
+    def work_done(self) -> int:
+        return self._pool.work_done() - self._work_before if self._pool else 0
+
+    def cancel(self) -> list[str]:
+        pool, self._pool = self._pool, None
+        return pool.close() if pool else []

@@ -1,0 +1,1 @@
+"""The result directory: checksummed files that survive a kill at any moment."""

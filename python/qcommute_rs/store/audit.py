@@ -1,0 +1,150 @@
+"""Finding every fault of a result directory. Nothing here writes."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from json import loads
+from multiprocessing.pool import ThreadPool
+from pathlib import Path
+from typing import Any
+
+from qcommute_rs.errors import DamageError
+from qcommute_rs.store import layout
+from qcommute_rs.store.journal import journal_records, read_journal
+from qcommute_rs.store.reader import Store, check_size, require_result
+from qcommute_rs.store.records import Progress, Sums, Tally, along, nonzero
+from qcommute_rs.store.sealed import read_sealed
+
+
+@dataclass
+class Findings:
+    """The state of one order."""
+
+    faults: list[str] = field(default_factory=list)
+    sound: list[dict[str, Any]] = field(default_factory=list)
+    """The records of the tasks whose chunks are intact, with sums taken from their strings."""
+    lost: set[str] = field(default_factory=set)
+    """The names of the other chunks."""
+    sums_lost: bool = False
+
+
+def salvage(path: Path) -> tuple[Store | None, list[str]]:
+    """Open a result from whatever is left of its top files, and name their faults."""
+    require_result(path)
+    faults, run = [], None
+    for name in (layout.RUN, layout.RUN_COPY):
+        try:
+            copy = read_sealed(path / name)
+            run = run or copy
+            if copy["id"] != run["id"]:
+                return None, [f"{path / layout.RUN} and {path / name} belong to different runs"]
+        except DamageError as fault:
+            faults.append(str(fault))
+    if run is None:
+        return None, faults
+    store = Store(path, run, Progress(target=0, keep="all", state=None))
+    try:
+        store.progress = Progress(**read_sealed(path / layout.PROGRESS, run=run["id"]))
+    except DamageError as fault:
+        faults.append(str(fault))
+        _infer_progress(store)
+    return store, faults
+
+
+def _infer_progress(store: Store) -> None:
+    progress = store.progress
+    for order in layout.orders_in(store.path):
+        if (store.folder(order) / layout.MANIFEST).exists():
+            progress.finished = progress.target = order
+        with suppress(DamageError):
+            manifest = store.manifest(order)
+            progress.keep, progress.state = manifest.keep, manifest.state
+            progress.whole = order if manifest.whole else progress.whole
+    if progress.state is None:
+        progress.whole = progress.finished
+    for order in range(progress.finished + 1):
+        kept = progress.keep == "all" or (progress.keep == "last" and order == progress.finished)
+        with suppress(DamageError):
+            kept &= bool(store.chunks(order)) or not store.manifest(order).orbits
+        if kept:
+            progress.stored.append(order)
+
+
+class Auditor:
+    def __init__(self, store: Store, pool: ThreadPool) -> None:
+        self._store = store
+        self._pool = pool
+
+    def finished_order(self, order: int) -> Findings:
+        store, found = self._store, Findings()
+        try:
+            manifest = store.manifest(order)
+        except DamageError as fault:
+            return Findings([str(fault)], sums_lost=True)
+        quench = None
+        try:
+            quench = store.quench(order)
+        except DamageError as fault:
+            found.faults.append(str(fault))
+            found.sums_lost = True
+        if order in store.progress.stored:
+            self._chunks(order, manifest.tasks, found)
+            if not found.lost:
+                found.faults.extend(self._sums(order, found.sound, quench))
+        return found
+
+    def journal(self, order: int) -> Findings:
+        folder = self._store.folder(order)
+        found = Findings(
+            [str(line) for line in read_journal(folder) if not isinstance(line, tuple)]
+        )
+        self._chunks(order, list(journal_records(folder)), found)
+        return found
+
+    def _chunks(self, order: int, tasks: list[dict[str, Any]], found: Findings) -> None:
+        def audit(task: dict[str, Any]) -> dict[str, Any] | DamageError:
+            if not task["file"]:
+                return {**task, "squares": {}, "quench": {}}
+            try:
+                check_size(chunk := self._store.chunk(order, task))
+                record = loads(self._store.engine.audit(order, chunk))
+            except DamageError as fault:
+                return fault
+            fresh = ("strings", "orbits", "terms", "squares", "quench")
+            return {**task, **{name: record[name] for name in fresh}}
+
+        for task, outcome in zip(tasks, self._pool.imap(audit, tasks), strict=True):
+            if isinstance(outcome, DamageError):
+                found.faults.append(str(outcome))
+                found.lost.add(task["file"])
+            else:
+                found.sound.append(outcome)
+
+    def _sums(
+        self, order: int, records: Iterable[dict[str, Any]], quench: Sums | None
+    ) -> Iterator[str]:
+        """Compare the stored sums with those of the stored strings."""
+        store, tally = self._store, Tally()
+        manifest, folder = store.manifest(order), store.folder(order)
+        for record in records:
+            tally.add_record(record)
+        axis = manifest.horizon[0] if manifest.horizon else None
+        if axis is None and (
+            manifest.squares != nonzero(tally.squares) or manifest.strings != tally.total("strings")
+        ):
+            yield f"{folder / layout.MANIFEST} does not hold the sums of its chunks"
+        if quench is not None and along(axis, quench) != along(axis, nonzero(tally.quench)):
+            yield f"{folder / store.quench_name(order)} does not hold the sums of its chunks"
+
+    def overlap(self, order: int) -> list[str]:
+        """Check (A, L^2m A) = (L^m A, L^m A), which holds because L is self-adjoint."""
+        store = self._store
+        if order % 2 or order not in store.progress.stored or store.manifest(order).horizon:
+            return []
+        overlap = nonzero(store.engine.overlap(order, store.chunks(order)))
+        if overlap == store.manifest(order // 2).squares:
+            return []
+        return [
+            f"{store.folder(order)} is wrong: its overlap with order 0 is not the sum of squares "
+            f"of order {order // 2}"
+        ]

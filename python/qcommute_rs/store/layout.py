@@ -1,0 +1,100 @@
+"""Which files belong to a result, and which must be left alone."""
+
+import os
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from qcommute_rs.errors import InputError, RunError
+from qcommute_rs.store.sealed import is_sealed, writing
+
+RUN, RUN_COPY, PROGRESS, LOCK = "run.json", "run.copy.json", "progress.json", "run.lock"
+MANIFEST, JOURNAL = "manifest.json", "journal.log"
+
+_TOP_FILES = (RUN, RUN_COPY, PROGRESS)
+_SCRAPS = {LOCK, *(f".{name}.part" for name in _TOP_FILES)}
+_ORDER = re.compile(r"0|[1-9][0-9]{0,8}")
+CHUNK = re.compile(r"[0-9a-f]{16}\.comm")
+_ORDER_FILE = re.compile(
+    rf"{CHUNK.pattern}|\.[\w.-]+\.part|manifest\.json|journal\.log|quench(-[xyz])?\.json"
+)
+
+
+def quench_name(axis: str | None) -> str:
+    return f"quench-{axis}.json" if axis else "quench.json"
+
+
+def names_in(path: Path) -> list[str]:
+    try:
+        return sorted(os.listdir(path))
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise RunError(f"cannot read {path}: {error.strerror}") from None
+
+
+def orders_in(path: Path) -> list[int]:
+    return sorted(int(name) for name in names_in(path) if _ORDER.fullmatch(name))
+
+
+def is_empty(path: Path) -> bool:
+    """Whether `path` holds nothing, or only what a run leaves if killed in its first moment."""
+    return set(names_in(path)) <= _SCRAPS
+
+
+def holds_result(path: Path) -> bool:
+    """Whether `path` holds a result of this package, however damaged. Refuses the original's."""
+    if any(is_sealed(path / name) for name in _TOP_FILES):
+        return True
+    folders = [path / str(order) for order in orders_in(path)]
+    if any(is_sealed(folder / MANIFEST) for folder in folders):
+        return True
+    first = [name for name in names_in(path / "0") if name.endswith(".comm")]
+    if first and not all(map(CHUNK.fullmatch, first)):
+        raise InputError(
+            f"{path} looks like a result of the original QCommute, whose files qcommute-rs "
+            "neither reads nor removes. Run the model again into another directory."
+        )
+    return False
+
+
+def check_room(path: Path, orders: Iterable[int], *, ours: bool) -> None:
+    """Refuse if writing `orders` would follow a link, or replace a file of someone else's."""
+    present = set(orders_in(path))
+    folders = [path / str(order) for order in orders if order in present]
+    obstacles = [folder for folder in folders if folder.is_symlink() or not folder.is_dir()]
+    obstacles += [path / name for name in (*_TOP_FILES, LOCK) if (path / name).is_symlink()]
+    if not ours:
+        obstacles += [path / name for name in _TOP_FILES if (path / name).exists()]
+        for order in sorted(present):
+            obstacles += _own_files(path / str(order))
+    if obstacles:
+        raise InputError(
+            f"{obstacles[0]} is not part of a result, but the run needs its name. "
+            "Move it away, or choose another result directory."
+        )
+
+
+def _own_files(folder: Path) -> list[Path]:
+    if folder.is_symlink():
+        return []
+    files = (folder / name for name in names_in(folder) if _ORDER_FILE.fullmatch(name))
+    return [file for file in files if not file.is_symlink() and file.is_file()]
+
+
+def sweep(folder: Path, spare: Collection[str] = ()) -> None:
+    """Delete the files of an order but for `spare`. Links and others' files stay."""
+    for file in _own_files(folder):
+        if file.name not in spare:
+            with writing(file):
+                file.unlink(missing_ok=True)
+
+
+def remove_orders(path: Path) -> None:
+    for order in orders_in(path):
+        folder = path / str(order)
+        if _own_files(folder):
+            sweep(folder)
+            if not names_in(folder):
+                with writing(folder):
+                    folder.rmdir()

@@ -1,0 +1,139 @@
+"""Reading a result directory. It takes no lock, and sees the orders finished when it was opened."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from qcommute_rs._engine import Engine
+from qcommute_rs.errors import DamageError, InputError, RunError
+from qcommute_rs.store import layout
+from qcommute_rs.store.records import Chunk, Manifest, Progress, Sums
+from qcommute_rs.store.sealed import damage, read_sealed
+
+_Store = TypeVar("_Store", bound="Store")
+
+
+def as_path(path: object, what: str) -> Path:
+    """Return an absolute path, which stays right in another process or working directory."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
+        raise InputError(f"{what} must be a path, not {path!r}")
+    return Path(os.path.expanduser(path)).absolute()
+
+
+def is_begun(path: Path) -> bool:
+    """Whether `path` holds a result, and not just what a run left while it was clearing one."""
+    if not layout.holds_result(path):
+        return False
+    try:
+        return bool(read_sealed(path / layout.PROGRESS)["ready"])
+    except DamageError:
+        return True
+
+
+def require_result(path: Path) -> None:
+    if not os.path.isdir(path):
+        cause = "is not a directory" if os.path.exists(path) else "does not exist"
+        raise InputError(f"{path} {cause}. Give the directory that a run wrote its result to.")
+    if not is_begun(path):
+        raise InputError(f"{path} holds no result. Give the directory that a run wrote to.")
+
+
+def check_size(chunk: Chunk) -> None:
+    """Name a chunk that is missing or cut, without reading it."""
+    path = Path(chunk[0])
+    try:
+        size = path.stat().st_size
+    except (FileNotFoundError, NotADirectoryError):
+        raise damage(path, "is missing") from None
+    except OSError as error:
+        raise RunError(f"cannot read {path}: {error.strerror}") from None
+    if size != chunk[1]:
+        raise damage(path, f"has {size} bytes, and was written with {chunk[1]}")
+
+
+class Store:
+    """A run file, its progress, and the orders that they vouch for."""
+
+    def __init__(self, path: Path, run: dict[str, Any], progress: Progress) -> None:
+        self.path = path
+        self.run = run
+        self.progress = progress
+        self._manifests: dict[int, Manifest] = {}
+
+    @classmethod
+    def open(cls: type[_Store], path: Path) -> _Store:
+        require_result(path)
+        run = read_sealed(path / layout.RUN)
+        return cls(path, run, Progress(**read_sealed(path / layout.PROGRESS, run=run["id"])))
+
+    @property
+    def description(self) -> dict[str, Any]:
+        description: dict[str, Any] = self.run["description"]
+        return description
+
+    @cached_property
+    def engine(self) -> Engine:
+        return Engine(json.dumps(self.description))
+
+    def folder(self, order: int) -> Path:
+        return self.path / str(order)
+
+    def manifest(self, order: int) -> Manifest:
+        if order not in self._manifests:
+            body = self._read(order, layout.MANIFEST)
+            body["horizon"] = body["horizon"] and tuple(body["horizon"])
+            self._manifests[order] = Manifest(**body)
+        return self._manifests[order]
+
+    def quench_name(self, order: int) -> str:
+        manifest = self.manifest(order)
+        return layout.quench_name(None if manifest.whole else manifest.state)
+
+    def quench(self, order: int) -> Sums:
+        sums: Sums = self._read(order, self.quench_name(order))["sums"]
+        return sums
+
+    def _read(self, order: int, name: str) -> dict[str, Any]:
+        return read_sealed(self.folder(order) / name, run=self.run["id"], order=order)
+
+    def chunk(self, order: int, task: dict[str, Any]) -> Chunk:
+        return os.path.join(self.folder(order), task["file"]), task["bytes"], task["checksum"]
+
+    def chunks(self, order: int) -> list[Chunk]:
+        return [self.chunk(order, task) for task in self.manifest(order).tasks if task["file"]]
+
+    def require_finished(self, order: object) -> None:
+        last = self.progress.finished
+        if isinstance(order, bool) or not isinstance(order, int) or not 0 <= order <= last:
+            has = f"orders 0 to {last}" if last >= 0 else "no finished order yet"
+            raise InputError(f"there is no order {order!r} in {self.path}, which has {has}")
+
+    def require_strings(self, order: int) -> None:
+        """Refuse an order whose strings are not all on disk."""
+        self.require_finished(order)
+        if horizon := self.manifest(order).horizon:
+            raise InputError(
+                f"order {order} of {self.path} was computed with --state {horizon[0]}, which "
+                "dropped some of its strings. Run without --state to get them."
+            )
+        if order not in self.progress.stored:
+            raise InputError(
+                f"the strings of order {order} were not kept in {self.path} "
+                f"(--keep {self.progress.keep}). Run with --keep all to get them."
+            )
+
+    @contextmanager
+    def strings(self, order: int) -> Iterator[list[Chunk]]:
+        """Give the chunks of a whole order, and tell damage from a writer's dropping them."""
+        self.require_strings(order)
+        try:
+            for chunk in (chunks := self.chunks(order)):
+                check_size(chunk)
+            yield chunks
+        except DamageError:
+            Store.open(self.path).require_strings(order)
+            raise

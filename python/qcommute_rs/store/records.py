@@ -1,0 +1,124 @@
+"""What is known of a run and of its orders, and the adding up of the engine's task records."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+Sums = dict[str, str]
+"""Decimal integers by monomial, as in the engine's records. Most are never converted."""
+
+Chunk = tuple[str, int, str]
+"""The path, size and checksum of a chunk file."""
+
+Horizon = tuple[str, int]
+"""An axis and a last order. Strings pruned for it serve that axis up to that order only."""
+
+_TASK_FIELDS = (
+    *("file", "bytes", "checksum", "pieces"),
+    *("strings", "orbits", "terms", "products", "seconds"),
+)
+
+
+@dataclass
+class Progress:
+    """The state of a run. Writing it is what finishes an order, or drops its strings."""
+
+    target: int
+    keep: str
+    state: str | None
+    ready: bool = True
+    """False while an earlier result is being cleared away."""
+    finished: int = -1
+    whole: int = -1
+    """The last order whose sums cover every string."""
+    stored: list[int] = field(default_factory=list)
+    """The orders whose chunks are on disk."""
+
+
+@dataclass
+class Manifest:
+    """One finished order."""
+
+    state: str | None
+    """The axis that the run was restricted to, even if this order lost nothing by it."""
+    whole: bool
+    """Whether the counts and sums cover every string. If not, only the quench along `state` is."""
+    horizon: Horizon | None
+    """What the chunks were pruned for."""
+    keep: str
+    strings: int
+    orbits: int
+    terms: int
+    products: int
+    seconds: float
+    task_seconds: float
+    squares: Sums
+    tasks: list[dict[str, Any]]
+
+    @property
+    def bytes(self) -> int:
+        return sum(task["bytes"] for task in self.tasks if task["file"])
+
+    def serves(self, horizon: Horizon | None) -> bool:
+        """Whether the chunks hold every string that a run to `horizon` needs."""
+        if self.horizon is None or horizon is None:
+            return self.horizon is None
+        return self.horizon[0] == horizon[0] and self.horizon[1] >= horizon[1]
+
+
+class Tally:
+    """The records of one order, added up as they arrive."""
+
+    def __init__(self) -> None:
+        self.tasks: list[dict[str, Any]] = []
+        self.squares: Sums = {}
+        self.quench: Sums = {}
+
+    def add(self, text: str) -> None:
+        self.add_record(json.loads(text))
+
+    def add_record(self, record: dict[str, Any]) -> None:
+        self.tasks.append({name: record[name] for name in _TASK_FIELDS})
+        _merge(self.squares, record["squares"])
+        _merge(self.quench, record["quench"])
+
+    def total(self, name: str) -> Any:
+        return sum(task[name] for task in self.tasks)
+
+    def memory(self) -> int:
+        """Estimate the peak bytes of these sums: as objects, and as text that comes and goes."""
+        text = sum(map(len, self.quench.values())) + sum(map(len, self.squares.values()))
+        return 1 + 4 * text + 350 * (len(self.quench) + len(self.squares))
+
+
+def _merge(sums: Sums, more: Sums) -> None:
+    """Add `more` to `sums`."""
+    added = {key: _add(sums[key], more[key]) for key in sums.keys() & more.keys()} if sums else {}
+    sums.update(more)
+    sums.update(added)
+
+
+def _add(a: str, b: str) -> str:
+    if len(a) + len(b) < 400:  # Python's own conversion is quadratic, and limited in length.
+        return str(int(a) + int(b))
+    from gmpy2 import mpz
+
+    return str(mpz(a) + mpz(b))
+
+
+def nonzero(sums: Sums) -> Sums:
+    return sums if "0" not in sums.values() else {k: v for k, v in sums.items() if v != "0"}
+
+
+def along(axis: str | None, quench: Sums) -> Sums:
+    """Return the quench sums of the strings whose letters all lie along `axis`; all for None."""
+    if axis is None:
+        return quench
+    letter = "xyz".index(axis)
+
+    def on_axis(key: str) -> bool:
+        counts = key.partition(";")[0].split(",")
+        del counts[letter::3]
+        return set(counts) == {"0"}
+
+    return {key: value for key, value in quench.items() if on_axis(key)}

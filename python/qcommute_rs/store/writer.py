@@ -1,0 +1,97 @@
+"""Changing a result directory, under its lock.
+
+Every change first adds files, then replaces `progress.json`, and only then deletes. So a kill at
+any moment leaves a sound result, with at most some files to sweep away.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qcommute_rs._engine import __version__
+from qcommute_rs.store import layout
+from qcommute_rs.store.journal import journal_records
+from qcommute_rs.store.reader import Store
+from qcommute_rs.store.records import Manifest, Sums
+from qcommute_rs.store.sealed import sync_directory, write_sealed, writing
+
+
+def new_run(model_text: str, description: dict[str, Any], *, symmetry: bool) -> dict[str, Any]:
+    """Return the body of a run file. Its `id` ties every other file to this description."""
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    return {
+        "id": digest.hexdigest()[:16],
+        "version": __version__,
+        "symmetry": symmetry,
+        "model": model_text,
+        "description": description,
+    }
+
+
+class Writer(Store):
+    def create(self) -> None:
+        """Replace whatever result the directory holds with one that has no orders."""
+        self.commit(ready=False)
+        layout.remove_orders(self.path)
+        self.write_run()
+        self.commit(ready=True)
+
+    def write_run(self) -> None:
+        for name in (layout.RUN_COPY, layout.RUN):
+            write_sealed(self.path / name, self.run)
+        self._sync(self.path)
+
+    def commit(self, **changes: Any) -> None:
+        progress = replace(self.progress, **changes)
+        write_sealed(self.path / layout.PROGRESS, {"run": self.run["id"], **vars(progress)})
+        self.progress = progress
+        self._sync(self.path)
+
+    def begin(self, order: int) -> Path:
+        folder = self.folder(order)
+        with writing(folder):
+            folder.mkdir(exist_ok=True)
+        return folder
+
+    def finish(self, order: int, manifest: Manifest, quench: Sums, stored: Iterable[int]) -> None:
+        """Make `order` part of the result, and leave strings only in the orders `stored`."""
+        folder, place = self.folder(order), {"run": self.run["id"], "order": order}
+        self._manifests[order] = manifest
+        write_sealed(folder / self.quench_name(order), {**place, "sums": quench})
+        write_sealed(folder / layout.MANIFEST, {**place, **vars(manifest)})
+        self._sync(folder)
+        self.keep_only(
+            stored,
+            finished=max(self.progress.finished, order),
+            whole=max(self.progress.whole, order if manifest.whole else -1),
+        )
+        self.tidy(order, journal=False)
+
+    def keep_only(self, stored: Iterable[int], **changes: Any) -> None:
+        before = self.progress.stored
+        self.commit(stored=sorted(set(stored)), **changes)
+        for order in set(before).difference(self.progress.stored):
+            self.tidy(order, journal=False)
+
+    def tidy(self, order: int, *, journal: bool) -> None:
+        """Delete the files of `order` that nothing lists. With `journal`, its entries count."""
+        spare = set()
+        if order <= self.progress.finished:
+            spare |= {layout.MANIFEST, self.quench_name(order)}
+        if order in self.progress.stored:
+            spare |= {task["file"] for task in self.manifest(order).tasks}
+        elif journal:
+            spare |= {layout.JOURNAL, *(r["file"] for r in journal_records(self.folder(order)))}
+        layout.sweep(self.folder(order), spare)
+
+    def drop_journal(self, order: int) -> None:
+        with writing(path := self.folder(order) / layout.JOURNAL):
+            path.unlink(missing_ok=True)
+
+    @staticmethod
+    def _sync(folder: Path) -> None:
+        with writing(folder):
+            sync_directory(folder)
