@@ -1,0 +1,19 @@
+//! The module `qcommute_rs._engine`: a thin layer that converts arguments and releases the GIL.
+
+mod convert;
+mod engine;
+mod terms;
+mod workers;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("THREAD_MEMORY", qcommute_engine::THREAD_MEMORY)?;
+    module.add_class::<engine::Engine>()?;
+    module.add_class::<engine::Plan>()?;
+    module.add_class::<engine::Reader>()?;
+    module.add_class::<workers::Workers>()?;
+    terms::register(module)
+}

@@ -1,0 +1,35 @@
+//! Exact nested commutators of Pauli strings on infinite lattices.
+//!
+//! `compile` a model, `plan` an order from the chunks of the one before, and run the tasks on
+//! `Workers`. `docs/architecture.md` follows a string through the modules.
+
+mod build;
+mod chunk;
+mod class;
+mod control;
+mod engine;
+mod error;
+mod kernel;
+mod layout;
+mod limbs;
+mod model;
+mod orbit;
+mod plan;
+mod read;
+mod simd;
+mod table;
+mod tally;
+mod task;
+mod workers;
+
+pub use build::Workspace;
+pub use chunk::Chunk;
+pub use chunk::block::Block;
+pub use control::Control;
+pub use engine::{Engine, compile};
+pub use error::{Error, Result};
+pub use plan::{Plan, Request};
+pub use read::text::Reader;
+pub use simd::Isa;
+pub use task::{Record, Task};
+pub use workers::{THREAD_MEMORY, Workers};

@@ -1,0 +1,75 @@
+//! `Workers`. `python/qcommute_rs/_engine.pyi` documents it.
+
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use pyo3::prelude::*;
+use qcommute_engine::{self as core, Isa, Task};
+
+use crate::convert::{SIGNAL_INTERVAL, raise, record_json};
+use crate::engine::Engine;
+
+#[pyclass(frozen, module = "qcommute_rs._engine")]
+pub struct Workers {
+    pool: core::Workers,
+    /// A failure that waits for the records before it to be taken.
+    failure: Mutex<Option<core::Error>>,
+}
+
+impl Workers {
+    /// Waits for one outcome, and takes the others that are there, up to a failure.
+    fn take(&self, mut timeout: Duration) -> core::Result<Vec<String>> {
+        let (mut records, mut failure) =
+            (Vec::new(), self.failure.lock().unwrap_or_else(PoisonError::into_inner));
+        while failure.is_none()
+            && let Some(outcome) = self.pool.next(std::mem::take(&mut timeout))
+        {
+            match outcome {
+                Ok(record) => records.push(record_json(&record)),
+                Err(error) => *failure = Some(error),
+            }
+        }
+        failure.take_if(|_| records.is_empty()).map_or(Ok(records), Err)
+    }
+}
+
+#[pymethods]
+impl Workers {
+    #[new]
+    fn new(engine: &Engine, threads: usize, memory: usize) -> PyResult<Self> {
+        let pool =
+            core::Workers::new(engine.0.clone(), threads, memory, Isa::detect()).map_err(raise)?;
+        Ok(Self { pool, failure: Mutex::new(None) })
+    }
+
+    fn submit(&self, task: &[u8], directory: Option<PathBuf>) -> PyResult<()> {
+        self.pool.submit(Task::from_bytes(task).map_err(raise)?, directory);
+        Ok(())
+    }
+
+    fn poll(&self, py: Python, timeout: f64) -> PyResult<Vec<String>> {
+        let (started, timeout) =
+            (Instant::now(), Duration::try_from_secs_f64(timeout).unwrap_or_default());
+        loop {
+            let left = timeout.saturating_sub(started.elapsed());
+            let records = py.detach(|| self.take(left.min(SIGNAL_INTERVAL))).map_err(raise)?;
+            if !records.is_empty() || left <= SIGNAL_INTERVAL {
+                return Ok(records);
+            }
+            py.check_signals()?;
+        }
+    }
+
+    fn work_done(&self) -> u64 {
+        self.pool.work_done()
+    }
+
+    fn close(&self, py: Python) -> Vec<String> {
+        py.detach(|| {
+            self.pool.close();
+            let outcomes = std::iter::from_fn(|| self.pool.next(Duration::ZERO));
+            outcomes.flatten().map(|record| record_json(&record)).collect()
+        })
+    }
+}

@@ -1,0 +1,162 @@
+//! Fills the table of one window of one class: from the observable, or from the order before.
+
+use rustc_hash::FxHashSet;
+
+use super::monomials::Dictionary;
+use crate::chunk::block::Block;
+use crate::chunk::reader::SegmentReader;
+use crate::chunk::{Chunk, Source};
+use crate::class::Window;
+use crate::control::Control;
+use crate::error::Result;
+use crate::layout::Layout;
+use crate::model::{Model, multiply_monomials};
+use crate::orbit::{Orbits, Scratch};
+use crate::simd::Isa;
+use crate::table::{Format, Multiplier, Origin, Products, Table};
+use crate::task::Job;
+use crate::{kernel, limbs};
+
+/// All that is the same for every window of a job.
+pub struct Filler<'a, const D: usize> {
+    pub orbits: Orbits<'a, D>,
+    pub dictionary: Dictionary,
+    pub format: Format,
+    sources: &'a [Source],
+    chunks: &'a [Chunk],
+}
+
+impl<'a, const D: usize> Filler<'a, D> {
+    pub fn new(model: &'a Model<D>, order: u32, job: &'a Job, chunks: &'a [Chunk]) -> Result<Self> {
+        let class = job.piece.class;
+        let (dictionary, limbs) = if order == 0 {
+            let monomials = model.observable.iter().flat_map(|term| &term.coefficient);
+            (monomials.map(|(monomial, _)| monomial.clone()).collect(), model.observable_limbs())
+        } else {
+            let mut before = FxHashSet::default();
+            for source in &job.sources {
+                before
+                    .extend(SegmentReader::open(&chunks[source.chunk], &source.segment)?.monomials);
+            }
+            let factors: FxHashSet<_> = model
+                .hamiltonian
+                .iter()
+                .flat_map(|term| &term.coefficient)
+                .map(|(m, _)| m)
+                .collect();
+            let products =
+                itertools::iproduct!(&before, &factors).map(|(a, b)| multiply_monomials(a, b));
+            let bits = job.sources.iter().map(|source| source.segment.bits).max().unwrap_or(0);
+            (products.collect(), model.limbs(class.weight(), bits))
+        };
+        let dictionary = Dictionary::new(dictionary);
+        let orbits = Orbits::new(model, order, class, dictionary.bits());
+        let (string_bits, columns) = (orbits.layout.bits(), orbits.layout.columns());
+        let format = Format { string_bits, columns, monomial_bits: dictionary.bits(), limbs };
+        Ok(Self { orbits, dictionary, format, sources: &job.sources, chunks })
+    }
+
+    /// The memory that it holds beside the table.
+    pub fn bytes(&self) -> usize {
+        self.dictionary.bytes() + self.orbits.frame.as_ref().map_or(0, |frame| frame.bytes())
+    }
+
+    /// Calls `progress` with the share of the sources that has been read.
+    pub fn fill(
+        &self,
+        table: &mut dyn Table,
+        window: Window,
+        isa: Isa,
+        control: &Control,
+        progress: &mut dyn FnMut(f64),
+    ) -> Result<()> {
+        let Orbits { model, order, .. } = self.orbits;
+        if order == 0 {
+            return self.add_observable(table, window);
+        }
+        let (mut read, all) =
+            (0, self.sources.iter().map(|source| source.segment.terms).sum::<u64>());
+        for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
+            let mut kernel =
+                kernel::new(class[0].segment.class, &self.orbits, window, isa, control);
+            let columns = Layout::new(model, order - 1, class[0].segment.class).columns();
+            let mut block = Block::new(columns.len(), self.format.limbs);
+            for source in class {
+                let mut reader = SegmentReader::open(&self.chunks[source.chunk], &source.segment)?;
+                // For each term of H that has made a product: its integers and their monomials' numbers.
+                let mut coefficients = vec![Vec::new(); model.hamiltonian.len()];
+                while reader.next(&mut block, isa)? {
+                    control.check()?;
+                    kernel.scan(&block, &mut |term, products| {
+                        if coefficients[term].is_empty() {
+                            coefficients[term].extend(
+                                model.hamiltonian[term].coefficient.iter().map(
+                                    |(factor, integer)| {
+                                        (
+                                            limbs::from_integer(integer, block.limbs),
+                                            self.dictionary.products(&reader.monomials, factor),
+                                        )
+                                    },
+                                ),
+                            );
+                        }
+                        let mut multipliers = coefficients[term]
+                            .iter()
+                            .map(|(integer, monomials)| Multiplier { integer, monomials });
+                        multipliers
+                            .try_for_each(|multiplier| table.add(products, &block, &multiplier))
+                    })?;
+                    read += block.monomials.len();
+                    progress(read as f64 / all as f64);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds each string of the observable to its orbit, as a multiple of a source that is 1.
+    fn add_observable(&self, table: &mut dyn Table, window: Window) -> Result<()> {
+        let limbs = self.format.limbs;
+        let values = limbs::from_integer(&1.into(), limbs);
+        let one = Block { keys: Vec::new(), starts: vec![0, 1], monomials: vec![0], values, limbs };
+        let (mut scratch, mut keys) = (Scratch::default(), Vec::new());
+        let weight = self.orbits.class.weight() as usize;
+        for term in self.orbits.model.observable.iter().filter(|term| term.string.len() == weight) {
+            if self
+                .orbits
+                .class
+                .boxed::<D>()
+                .is_some_and(|(_, sides)| !same_up_to_order(sides, term.sides))
+            {
+                continue;
+            }
+            keys.clear();
+            let Some(negative) =
+                self.orbits.represent(&mut term.string.clone(), window, &mut scratch, &mut keys)
+            else {
+                continue;
+            };
+            let products = Products {
+                keys: &keys,
+                stride: keys.len(),
+                origins: &[Origin { string: 0, negative }],
+            };
+            for (monomial, integer) in &term.coefficient {
+                let (integer, number) =
+                    (limbs::from_integer(integer, limbs), self.dictionary.number(monomial));
+                table.add(
+                    &products,
+                    &one,
+                    &Multiplier { integer: &integer, monomials: &[number] },
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn same_up_to_order<const D: usize>(mut a: [i64; D], mut b: [i64; D]) -> bool {
+    a.sort_unstable();
+    b.sort_unstable();
+    a == b
+}

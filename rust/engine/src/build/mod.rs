@@ -1,0 +1,151 @@
+//! Runs a task: for each piece, fill a table, sort it, tally it and write it.
+
+mod fill;
+mod monomials;
+
+use std::path::Path;
+use std::time::Instant;
+
+use crate::chunk::block::Block;
+use crate::chunk::writer::ChunkWriter;
+use crate::class::Window;
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::simd::Isa;
+use crate::table::arena::Arena;
+use crate::table::{self, Drain, FULL_LOAD};
+use crate::tally::{SegmentTally, Tally};
+use crate::task::{Job, Record, Task};
+use fill::Filler;
+
+/// What a thread holds beside its table: a mapped window, buffers, a block and a kernel's arrays.
+pub const THREAD_OVERHEAD: usize = 6 << 20;
+/// Tables start with room for one entry in so many expected products, and grow if they must.
+const PRODUCTS_PER_ENTRY: f64 = 8.0;
+
+/// What one thread works with.
+pub struct Workspace {
+    arena: Arena,
+    table_bytes: usize,
+    isa: Isa,
+}
+
+impl Workspace {
+    /// `table_bytes` bounds the table together with whatever else grows with the class.
+    pub fn new(table_bytes: usize, isa: Isa) -> Self {
+        Self { arena: Arena::default(), table_bytes, isa }
+    }
+}
+
+/// Where finished blocks go.
+struct Output {
+    tally: Tally,
+    writer: Option<ChunkWriter>,
+    products: u64,
+}
+
+pub fn run<const D: usize>(
+    model: &Model<D>,
+    task: &Task,
+    directory: Option<&Path>,
+    workspace: &mut Workspace,
+    control: &Control,
+) -> Result<Record> {
+    let started = Instant::now();
+    let writer =
+        directory.map(|directory| ChunkWriter::create(directory, task.order)).transpose()?;
+    let mut output = Output { tally: Tally::default(), writer, products: 0 };
+    for job in &task.jobs {
+        control.check()?;
+        build(
+            &Filler::new(model, task.order, job, &task.chunks)?,
+            job,
+            workspace,
+            &mut output,
+            control,
+        )?;
+    }
+    let pieces: Vec<_> = task.jobs.iter().map(|job| job.piece).collect();
+    let chunk = output.writer.map(|writer| writer.finish(pieces.clone())).transpose()?;
+    let record = Record::new(model, task.order, chunk.as_ref(), &pieces, &output.tally);
+    Ok(Record { products: output.products, seconds: started.elapsed().as_secs_f64(), ..record })
+}
+
+/// Builds a job's window in one go, or in as many narrower ones as memory demands.
+fn build<const D: usize>(
+    filler: &Filler<D>,
+    job: &Job,
+    workspace: &mut Workspace,
+    output: &mut Output,
+    control: &Control,
+) -> Result<()> {
+    // In whole mebibytes, so that most classes ask for the same arena and it need not be remade.
+    let bytes =
+        workspace.table_bytes.checked_sub(filler.bytes() >> 20 << 20).ok_or(Error::Memory)?;
+    let (arena, isa) = (workspace.arena.words(bytes)?, workspace.isa);
+    let whole = job.piece.window;
+    let (mut start, mut width, mut reported) = (whole.start, f64::from(whole.width()), 0);
+    while start < whole.end {
+        let window =
+            Window { start, end: whole.end.min(start.saturating_add(width.max(1.0) as u32)) };
+        let expected = job.products as f64 * window.share() / PRODUCTS_PER_ENTRY;
+        let mut table = table::new(&filler.format, arena, expected as usize, control)?;
+        let mut read = 0.0;
+        let mut progress = |share: f64| {
+            read = share;
+            let done = (f64::from(start - whole.start) + share * f64::from(window.width()))
+                / f64::from(whole.width());
+            let work = job.work.min((done * job.work as f64) as u64).max(reported);
+            control.advance(work - std::mem::replace(&mut reported, work));
+        };
+        match filler
+            .fill(&mut *table, window, isa, control, &mut progress)
+            .and_then(|()| table.flush())
+        {
+            Ok((products, load)) => {
+                output.products += products;
+                let mut segment = Segment { filler, output, tally: None, isa };
+                table.drain(&mut segment)?;
+                if let Some(tally) = segment.tally {
+                    tally.finish(&mut segment.output.tally);
+                }
+                // The next window is made as wide as this one shows that memory allows.
+                (start, width) =
+                    (window.end, f64::from(window.width()) * (0.9 * FULL_LOAD / load).min(16.0));
+            }
+            // Later sources add fewer new strings than earlier ones, so this errs on the small side.
+            Err(Error::Memory) if window.width() > 1 => {
+                width = (f64::from(window.width()) * read.clamp(0.1, 0.5)).ceil()
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    control.advance(job.work - reported);
+    Ok(())
+}
+
+/// One window's blocks on their way out.
+struct Segment<'a, const D: usize> {
+    filler: &'a Filler<'a, D>,
+    output: &'a mut Output,
+    tally: Option<SegmentTally<'a, D>>,
+    isa: Isa,
+}
+
+impl<const D: usize> Drain for Segment<'_, D> {
+    fn monomials(&mut self, used: &[u32]) -> Result<()> {
+        let monomials = self.filler.dictionary.select(used);
+        if let Some(writer) = &mut self.output.writer {
+            writer.begin(self.filler.orbits.class, &monomials)?;
+        }
+        self.tally = Some(SegmentTally::new(&self.filler.orbits, monomials, self.isa));
+        Ok(())
+    }
+
+    fn block(&mut self, block: &Block) -> Result<()> {
+        let bits =
+            self.tally.as_mut().expect("monomials come first").add(block, &mut self.output.tally);
+        self.output.writer.as_mut().map_or(Ok(()), |writer| writer.block(block, bits, self.isa))
+    }
+}

@@ -1,0 +1,68 @@
+//! Chunk files. `docs/chunk-format.md` gives the layout byte by byte.
+
+pub mod block;
+mod column;
+pub mod reader;
+pub mod writer;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::class::{Class, Piece};
+
+/// The magic bytes and the format version.
+const HEADER: &[u8; 12] = b"QCOMMUTE\x01\0\0\0";
+/// A frame begins with its length and its checksum.
+const FRAME_HEADER: usize = 16;
+
+/// Seeding with the position also catches a frame that is whole but in the wrong place.
+fn checksum(payload: &[u8], offset: u64) -> u64 {
+    xxh3_64_with_seed(payload, offset)
+}
+
+/// A chunk as a manifest lists it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Chunk {
+    pub path: PathBuf,
+    pub bytes: u64,
+    /// That of the index, which holds a digest of all other frames' checksums.
+    pub checksum: u64,
+}
+
+/// The strings of one piece: a frame of monomials, then a frame for each block.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Segment {
+    pub class: Class,
+    pub start: u64,
+    pub end: u64,
+    pub terms: u64,
+    /// |G| times any string's coefficient in S_n is at most 2^bits in magnitude.
+    pub bits: usize,
+}
+
+impl Segment {
+    /// The limbs that hold any of its orbit sums.
+    pub fn limbs(&self) -> usize {
+        (self.bits + 2).div_ceil(64)
+    }
+}
+
+/// A segment and where to find it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Source {
+    /// A position in a list of chunks.
+    pub chunk: usize,
+    pub segment: Segment,
+}
+
+/// The last frame of a chunk.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Index {
+    pub order: u32,
+    /// Everything that the chunk answers for, pieces that came out empty included.
+    pub pieces: Vec<Piece>,
+    pub segments: Vec<Segment>,
+    pub digest: u64,
+}

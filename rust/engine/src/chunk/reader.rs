@@ -1,0 +1,186 @@
+//! Reads a chunk through a small sliding memory map. No byte is used before its checksum is.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::ErrorKind;
+
+use memmap2::{Mmap, MmapOptions};
+
+use super::block::Block;
+use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, Source, checksum};
+use crate::class::Class;
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::model::Monomial;
+use crate::simd::Isa;
+
+/// Mapped pages count towards the memory limit, so only this much is mapped at a time.
+const MAP_BYTES: u64 = 1 << 20;
+
+pub struct ChunkFile {
+    chunk: Chunk,
+    file: File,
+    /// The mapped part and its position in the file.
+    map: Option<(u64, Mmap)>,
+    /// Where reading is expected to stop, so that a short segment maps few pages.
+    horizon: u64,
+    bytes: Vec<u8>,
+}
+
+impl ChunkFile {
+    pub fn open(chunk: &Chunk) -> Result<Self> {
+        let file = File::open(&chunk.path).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => Error::damage(&chunk.path, "the file is missing"),
+            _ => Error::io("read", &chunk.path)(error),
+        })?;
+        Ok(Self { chunk: chunk.clone(), file, map: None, horizon: 0, bytes: Vec::new() })
+    }
+
+    fn damage(&self, reason: impl Into<String>) -> Error {
+        Error::damage(&self.chunk.path, reason)
+    }
+
+    /// Touching a mapped page past the end of a file kills the process, so this precedes each frame.
+    fn check_size(&self) -> Result<()> {
+        let size = self.file.metadata().map_err(Error::io("read", &self.chunk.path))?.len();
+        if size == self.chunk.bytes {
+            return Ok(());
+        }
+        Err(self.damage(format!("it has {size} bytes, not {}", self.chunk.bytes)))
+    }
+
+    /// Copies a part of the file to `self.bytes`, where it cannot change once it is checked.
+    fn load(&mut self, start: u64, len: u64) -> Result<()> {
+        let end = start.checked_add(len).filter(|&end| end <= self.chunk.bytes);
+        let end =
+            end.ok_or_else(|| self.damage(format!("the data at byte {start} run past its end")))?;
+        let (at, map) = match self.map.take() {
+            Some((at, map)) if at <= start && end <= at + map.len() as u64 => (at, map),
+            stale => {
+                drop(stale);
+                (
+                    start,
+                    self.map(start, self.horizon.saturating_sub(start).min(MAP_BYTES).max(len))?,
+                )
+            }
+        };
+        self.bytes.clear();
+        self.bytes.extend_from_slice(&map[(start - at) as usize..(end - at) as usize]);
+        self.map = Some((at, map));
+        Ok(())
+    }
+
+    fn map(&self, start: u64, len: u64) -> Result<Mmap> {
+        // SAFETY: chunks never change once they have their name. Should one be changed all the
+        // same, the map is only ever copied from, and the copy is checksummed before use.
+        let map = unsafe { MmapOptions::new().offset(start).len(len as usize).map(&self.file) };
+        let map = map.map_err(Error::io("read", &self.chunk.path))?;
+        // Reading the pages in now turns a disk fault into an error instead of a signal.
+        #[cfg(target_os = "linux")]
+        match map.advise(memmap2::Advice::PopulateRead) {
+            // Kernels before 5.14 do not know this advice.
+            Err(error) if error.kind() != ErrorKind::InvalidInput => {
+                return Err(Error::io("read", &self.chunk.path)(error));
+            }
+            _ => {}
+        }
+        Ok(map)
+    }
+
+    fn word(&self, at: usize) -> u64 {
+        self.bytes[at..].first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
+    }
+
+    /// Loads the frame at `*offset` and steps past it. Returns its checksum.
+    fn frame(&mut self, offset: &mut u64) -> Result<u64> {
+        self.check_size()?;
+        self.load(*offset, FRAME_HEADER as u64)?;
+        let (len, sum) = (self.word(0), self.word(8));
+        self.load(*offset + FRAME_HEADER as u64, len)?;
+        if checksum(&self.bytes, *offset) != sum {
+            return Err(
+                self.damage(format!("the data at byte {offset} do not match their checksum"))
+            );
+        }
+        *offset += FRAME_HEADER as u64 + len;
+        Ok(sum)
+    }
+
+    fn json<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
+        serde_json::from_slice(&self.bytes).map_err(|error| self.damage(error.to_string()))
+    }
+
+    pub fn index(&mut self, order: u32) -> Result<Index> {
+        self.check_size()?;
+        self.load(0, HEADER.len() as u64)?;
+        if self.bytes != HEADER {
+            return Err(self.damage("it does not begin as a chunk of format 1"));
+        }
+        self.load(self.chunk.bytes - 8, 8)?;
+        let mut offset = self.word(0);
+        if self.frame(&mut offset)? != self.chunk.checksum {
+            return Err(self.damage("it is not the file that the manifest lists"));
+        }
+        let index: Index = self.json()?;
+        if index.order != order {
+            return Err(self.damage(format!("it belongs to order {}, not {order}", index.order)));
+        }
+        Ok(index)
+    }
+
+    /// Checks that the frames are those that the index was written after.
+    pub fn check_digest(&mut self, index: &Index, control: &Control) -> Result<()> {
+        let (mut offset, mut digest) = (HEADER.len() as u64, 0);
+        self.horizon = index.segments.last().map_or(0, |segment| segment.end);
+        while offset < self.horizon {
+            control.check()?;
+            digest = checksum(&self.frame(&mut offset)?.to_le_bytes(), digest);
+        }
+        if digest == index.digest {
+            Ok(())
+        } else {
+            Err(self.damage("its blocks do not match its index"))
+        }
+    }
+}
+
+/// The segments of all chunks of an order.
+pub fn segments_by_class(chunks: &[Chunk], order: u32) -> Result<BTreeMap<Class, Vec<Source>>> {
+    let mut classes = BTreeMap::<_, Vec<_>>::new();
+    for (position, chunk) in chunks.iter().enumerate() {
+        for segment in ChunkFile::open(chunk)?.index(order)?.segments {
+            classes.entry(segment.class).or_default().push(Source { chunk: position, segment });
+        }
+    }
+    Ok(classes)
+}
+
+/// The blocks of one segment, in order.
+pub struct SegmentReader {
+    file: ChunkFile,
+    offset: u64,
+    pub monomials: Vec<Monomial>,
+    scratch: Vec<u64>,
+}
+
+impl SegmentReader {
+    pub fn open(chunk: &Chunk, segment: &Segment) -> Result<Self> {
+        let (mut file, mut offset) = (ChunkFile::open(chunk)?, segment.start);
+        file.horizon = segment.end;
+        file.frame(&mut offset)?;
+        Ok(Self { monomials: file.json()?, file, offset, scratch: Vec::new() })
+    }
+
+    /// Decodes the next block into `block`. False at the end.
+    pub fn next(&mut self, block: &mut Block, isa: Isa) -> Result<bool> {
+        if self.offset >= self.file.horizon {
+            return Ok(false);
+        }
+        self.file.frame(&mut self.offset)?;
+        let decoded = isa.run(
+            #[inline(always)]
+            || block.decode(&self.file.bytes, self.monomials.len(), &mut self.scratch),
+        );
+        decoded.map(|()| true).ok_or_else(|| self.file.damage("a block cannot be decoded"))
+    }
+}

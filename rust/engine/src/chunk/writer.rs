@@ -1,0 +1,117 @@
+//! Writes a chunk, which appears under its final name only when it is complete and synced.
+
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::block::Block;
+use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, checksum};
+use crate::class::{Class, Piece};
+use crate::error::{Error, Result};
+use crate::model::Monomial;
+use crate::simd::Isa;
+
+/// Syncing as the file grows keeps the last sync, which cannot be cancelled, short.
+const SYNC_EVERY: u64 = 64 << 20;
+
+/// Holds one buffer and one block's bytes. Dropping it removes the unfinished file.
+pub struct ChunkWriter {
+    file: BufWriter<NamedTempFile>,
+    directory: PathBuf,
+    offset: u64,
+    index: Index,
+    payload: Vec<u8>,
+}
+
+impl ChunkWriter {
+    pub fn create(directory: &Path, order: u32) -> Result<Self> {
+        // Temporary files are private by default, but a result is shared like any other file.
+        let permissions = std::os::unix::fs::PermissionsExt::from_mode(0o666);
+        let file = tempfile::Builder::new()
+            .prefix(".")
+            .suffix(".part")
+            .permissions(permissions)
+            .tempfile_in(directory);
+        let mut writer = Self {
+            file: BufWriter::with_capacity(
+                1 << 18,
+                file.map_err(Error::io("write to", directory))?,
+            ),
+            directory: directory.to_owned(),
+            offset: HEADER.len() as u64,
+            index: Index { order, ..Index::default() },
+            payload: Vec::new(),
+        };
+        writer.file.write_all(HEADER).map_err(Error::io("write to", directory))?;
+        Ok(writer)
+    }
+
+    /// Writes `self.payload` as a frame, and returns its checksum.
+    fn frame(&mut self) -> Result<u64> {
+        let sum = checksum(&self.payload, self.offset);
+        self.index.digest = checksum(&sum.to_le_bytes(), self.index.digest);
+        let end = self.offset + (FRAME_HEADER + self.payload.len()) as u64;
+        let mut write = || {
+            self.file.write_all(&(self.payload.len() as u64).to_le_bytes())?;
+            self.file.write_all(&sum.to_le_bytes())?;
+            self.file.write_all(&self.payload)?;
+            if end / SYNC_EVERY > self.offset / SYNC_EVERY {
+                self.file.get_ref().as_file().sync_data()?;
+            }
+            Ok(())
+        };
+        write().map_err(Error::io("write to", &self.directory))?;
+        self.offset = end;
+        self.payload.clear();
+        Ok(sum)
+    }
+
+    /// Begins a segment, whose terms will refer to these monomials by position.
+    pub fn begin(&mut self, class: Class, monomials: &[Monomial]) -> Result<()> {
+        self.index.segments.push(Segment {
+            class,
+            start: self.offset,
+            end: self.offset,
+            terms: 0,
+            bits: 0,
+        });
+        self.json(&monomials)?;
+        self.frame().map(drop)
+    }
+
+    /// Adds a block, whose keys must follow those before it. `bits` is as in `Segment`.
+    pub fn block(&mut self, block: &Block, bits: usize, isa: Isa) -> Result<()> {
+        isa.run(
+            #[inline(always)]
+            || block.encode(&mut self.payload),
+        );
+        self.frame()?;
+        let segment = self.index.segments.last_mut().expect("a segment was begun");
+        segment.end = self.offset;
+        segment.terms += block.monomials.len() as u64;
+        segment.bits = segment.bits.max(bits);
+        Ok(())
+    }
+
+    fn json(&mut self, value: &impl serde::Serialize) -> Result<()> {
+        serde_json::to_writer(&mut self.payload, value)
+            .map_err(|error| Error::Internal(error.to_string()))
+    }
+
+    pub fn finish(mut self, pieces: Vec<Piece>) -> Result<Chunk> {
+        let (index, start) = (Index { pieces, ..std::mem::take(&mut self.index) }, self.offset);
+        self.json(&index)?;
+        let checksum = self.frame()?;
+        let path = self.directory.join(format!("{checksum:016x}.comm"));
+        let seal = || {
+            self.file.write_all(&start.to_le_bytes())?;
+            let file = self.file.into_inner()?;
+            file.as_file().sync_all()?;
+            file.persist(&path)?;
+            Ok(())
+        };
+        seal().map_err(Error::io("write to", &self.directory))?;
+        Ok(Chunk { path, bytes: self.offset + 8, checksum })
+    }
+}

@@ -1,0 +1,95 @@
+//! A compiled model of any dimension behind one interface.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::build::{self, Workspace};
+use crate::chunk::Chunk;
+use crate::class::Class;
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::model::description::Description;
+use crate::plan::{self, Plan, Request};
+use crate::read::checks;
+use crate::read::strings::OrbitStream;
+use crate::read::text::{Reader, TextReader};
+use crate::tally::Sums;
+use crate::task::{Record, Task};
+
+pub trait Engine: Send + Sync {
+    fn plan(&self, request: &Request) -> Result<Plan>;
+    /// Runs a task on this thread. Its chunk goes to `directory` if there is one.
+    fn run(
+        &self,
+        task: &Task,
+        directory: Option<&Path>,
+        workspace: &mut Workspace,
+        control: &Control,
+    ) -> Result<Record>;
+    /// Checks every byte of a chunk, and recomputes its record.
+    fn audit(&self, order: u32, chunk: &Chunk, control: &Control) -> Result<Record>;
+    /// The sum of r_P at `order` times r_P at order 0.
+    fn overlap(&self, order: u32, chunks: Vec<Chunk>, control: &Control) -> Result<Sums>;
+    /// Lists every string, or one for each orbit; with `weights`, only those on so many sites.
+    fn read(
+        &self,
+        order: u32,
+        chunks: Vec<Chunk>,
+        expand: bool,
+        weights: Option<&[u32]>,
+    ) -> Result<Box<dyn Reader>>;
+}
+
+/// Compiles the JSON description of a model.
+pub fn compile(description: &str) -> Result<Arc<dyn Engine>> {
+    let description = Description::parse(description)?;
+    Ok(match description.dimension {
+        1 => Arc::new(Lattice::<1>(description.compile()?.into())),
+        2 => Arc::new(Lattice::<2>(description.compile()?.into())),
+        3 => Arc::new(Lattice::<3>(description.compile()?.into())),
+        other => {
+            return Err(Error::Input(format!("a lattice has 1, 2 or 3 dimensions, not {other}")));
+        }
+    })
+}
+
+struct Lattice<const D: usize>(Arc<Model<D>>);
+
+impl<const D: usize> Engine for Lattice<D> {
+    fn plan(&self, request: &Request) -> Result<Plan> {
+        plan::plan(&self.0, request)
+    }
+
+    fn run(
+        &self,
+        task: &Task,
+        directory: Option<&Path>,
+        workspace: &mut Workspace,
+        control: &Control,
+    ) -> Result<Record> {
+        build::run(&self.0, task, directory, workspace, control)
+    }
+
+    fn audit(&self, order: u32, chunk: &Chunk, control: &Control) -> Result<Record> {
+        checks::audit(&self.0, order, chunk, control)
+    }
+
+    fn overlap(&self, order: u32, chunks: Vec<Chunk>, control: &Control) -> Result<Sums> {
+        checks::overlap(&self.0, order, chunks, control)
+    }
+
+    fn read(
+        &self,
+        order: u32,
+        chunks: Vec<Chunk>,
+        expand: bool,
+        weights: Option<&[u32]>,
+    ) -> Result<Box<dyn Reader>> {
+        let keep = |class: &Class| weights.is_none_or(|weights| weights.contains(&class.weight()));
+        Ok(Box::new(TextReader {
+            stream: OrbitStream::new(self.0.clone(), order, chunks, keep)?,
+            expand,
+        }))
+    }
+}

@@ -1,0 +1,142 @@
+//! Integers and bit strings as slices of 64-bit limbs, the least significant first.
+//!
+//! Signed integers are in two's complement, and arithmetic is modulo 2^(64 len). That is exact
+//! because `Model::limbs` proves that every sum fits the length in use.
+
+use std::cmp::Ordering;
+
+use rug::Integer;
+use rug::integer::Order;
+
+/// The number of bits that `value` needs.
+#[inline(always)]
+pub fn width(value: u64) -> usize {
+    (64 - value.leading_zeros()) as usize
+}
+
+/// The lowest `bits` bits set, for `bits` up to 64.
+#[inline(always)]
+pub fn mask(bits: usize) -> u64 {
+    ((1u128 << bits) - 1) as u64
+}
+
+/// The `bits <= 64` bits that begin at bit `start`. Bits past the end are zero.
+#[inline(always)]
+pub fn field(limbs: &[u64], start: usize, bits: usize) -> u64 {
+    let limb = |i: usize| u128::from(limbs.get(i).copied().unwrap_or(0));
+    let pair = limb(start / 64) | limb(start / 64 + 1) << 64;
+    (pair >> (start % 64)) as u64 & mask(bits)
+}
+
+/// XORs `value` in at bit `start`.
+#[inline(always)]
+pub fn toggle(limbs: &mut [u64], start: usize, value: u64) {
+    let pair = u128::from(value) << (start % 64);
+    limbs[start / 64] ^= pair as u64;
+    if pair >> 64 != 0 {
+        limbs[start / 64 + 1] ^= (pair >> 64) as u64;
+    }
+}
+
+/// Compares as unsigned integers.
+#[inline(always)]
+pub fn compare(a: &[u64], b: &[u64]) -> Ordering {
+    a.iter().rev().cmp(b.iter().rev())
+}
+
+/// `a < b` as unsigned integers, without a branch.
+#[inline(always)]
+pub fn less(a: &[u64], b: &[u64]) -> bool {
+    a.iter().zip(b).fold(false, |less, (a, b)| (a < b) | (a == b) & less)
+}
+
+#[inline(always)]
+pub fn is_zero(limbs: &[u64]) -> bool {
+    limbs.iter().fold(0, |any, limb| any | limb) == 0
+}
+
+#[inline(always)]
+pub fn is_negative(limbs: &[u64]) -> bool {
+    limbs[limbs.len() - 1] >> 63 != 0
+}
+
+#[inline(always)]
+pub fn add(sum: &mut [u64], term: &[u64]) {
+    let mut carry = 0;
+    for (sum, &term) in sum.iter_mut().zip(term) {
+        let wide = u128::from(*sum) + u128::from(term) + carry;
+        (*sum, carry) = (wide as u64, wide >> 64);
+    }
+}
+
+#[inline(always)]
+pub fn negate_if(limbs: &mut [u64], negative: bool) {
+    let (flip, mut carry) = (u64::from(negative).wrapping_neg(), negative);
+    for limb in limbs {
+        (*limb, carry) = (*limb ^ flip).overflowing_add(u64::from(carry));
+    }
+}
+
+#[inline(always)]
+pub fn multiply(product: &mut [u64], a: &[u64], b: &[u64]) {
+    product.fill(0);
+    for (i, &a) in a.iter().enumerate() {
+        let mut carry = 0;
+        for (out, &b) in product[i..].iter_mut().zip(b) {
+            let wide = u128::from(a) * u128::from(b) + u128::from(*out) + carry;
+            (*out, carry) = (wide as u64, wide >> 64);
+        }
+    }
+}
+
+/// The number of bits in the magnitude, or one too few for a negative power of two. So the
+/// magnitude is at most two to this power.
+#[inline]
+pub fn magnitude_bits(limbs: &[u64]) -> usize {
+    let flip = u64::from(is_negative(limbs)).wrapping_neg();
+    limbs
+        .iter()
+        .rposition(|&limb| limb != flip)
+        .map_or(0, |top| 64 * top + width(limbs[top] ^ flip))
+}
+
+pub fn assign(out: &mut Integer, limbs: &[u64]) {
+    out.assign_digits(limbs, Order::Lsf);
+    if is_negative(limbs) {
+        out.keep_signed_bits_mut(64 * limbs.len() as u32);
+    }
+}
+
+pub fn from_integer(value: &Integer, len: usize) -> Vec<u64> {
+    let mut limbs = value.to_digits(Order::Lsf);
+    limbs.resize(len, 0);
+    negate_if(&mut limbs, value.is_negative());
+    limbs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn arithmetic_agrees_with_gmp_across_limb_boundaries() {
+        let edges = [0, 1, 62, 63, 64, 65, 127, 128, 150].map(|bits| Integer::from(1) << bits);
+        let values: Vec<Integer> = edges
+            .iter()
+            .flat_map(|e: &Integer| [e.clone(), -e.clone(), e.clone() - 1, 1 - e.clone()])
+            .collect();
+        let mut back = Integer::new();
+        for a in &values {
+            let x = from_integer(a, 5);
+            assert!(*a.as_abs() <= Integer::from(1) << magnitude_bits(&x) as u32);
+            for b in &values {
+                let (y, mut out) = (from_integer(b, 5), [0; 5]);
+                multiply(&mut out, &x, &y);
+                add(&mut out, &y);
+                assign(&mut back, &out);
+                assert_eq!(back, a.clone() * b + b);
+                assert_eq!(less(&x, &y), compare(&x, &y).is_lt());
+            }
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! A model as JSON. `python/qcommute_rs/_engine.pyi` documents the keys.
+
+use itertools::Itertools;
+use serde::Deserialize;
+
+use super::pauli::{self, Factor};
+use super::symmetry::Symmetry;
+use super::{Model, Term};
+use crate::error::{Error, Result};
+
+/// With `MAX_ORDER`, these keep every coordinate and power far inside its integer type.
+const MAX_COORDINATE: u64 = 1 << 40;
+const MAX_POWER: u32 = 1 << 16;
+
+#[derive(Deserialize)]
+pub struct Description {
+    pub dimension: usize,
+    sites: usize,
+    parameters: Vec<String>,
+    imaginary: bool,
+    hamiltonian: Vec<TermText>,
+    observable: Vec<TermText>,
+    symmetries: Vec<SymmetryText>,
+}
+
+#[derive(Deserialize)]
+struct TermText {
+    factors: Vec<FactorText>,
+    coefficient: Vec<MonomialText>,
+}
+
+#[derive(Deserialize)]
+struct FactorText {
+    cell: Vec<i64>,
+    site: usize,
+    letter: usize,
+}
+
+#[derive(Deserialize)]
+struct MonomialText {
+    integer: String,
+    powers: Vec<u32>,
+}
+
+#[derive(Deserialize)]
+struct SymmetryText {
+    axes: Vec<usize>,
+    flips: Vec<bool>,
+    sites: Vec<usize>,
+    letters: [usize; 3],
+    signs: [i8; 3],
+    character: i8,
+    alternating: bool,
+}
+
+fn invalid(what: impl std::fmt::Display) -> Error {
+    Error::Input(format!("the engine cannot use this model description: {what}"))
+}
+
+fn permutes(images: &[usize], len: usize) -> bool {
+    images.iter().copied().sorted().eq(0..len)
+}
+
+impl Description {
+    pub fn parse(json: &str) -> Result<Self> {
+        serde_json::from_str(json).map_err(invalid)
+    }
+
+    pub fn compile<const D: usize>(self) -> Result<Model<D>> {
+        let terms = |terms: &[TermText]| -> Result<Vec<Term<D>>> {
+            terms.iter().map(|term| self.term(term).ok_or_else(|| invalid("a bad term"))).collect()
+        };
+        let (hamiltonian, observable) = (terms(&self.hamiltonian)?, terms(&self.observable)?);
+        let group: Option<Vec<_>> = self.symmetries.iter().map(|g| self.symmetry(g)).collect();
+        let group =
+            group.filter(|group| !group.is_empty()).ok_or_else(|| invalid("a bad group"))?;
+        Ok(Model::new(self.sites, self.parameters, self.imaginary, hamiltonian, observable, group))
+    }
+
+    fn term<const D: usize>(&self, text: &TermText) -> Option<Term<D>> {
+        let factor = |&FactorText { ref cell, site, letter }| {
+            let near = cell.iter().all(|x| x.unsigned_abs() <= MAX_COORDINATE);
+            let cell = cell.as_slice().try_into().ok()?;
+            (near && site < self.sites && letter < 3).then_some(Factor { cell, site, letter })
+        };
+        let monomial = |MonomialText { integer, powers }: &MonomialText| {
+            let fits =
+                powers.len() == self.parameters.len() && powers.iter().all(|&p| p <= MAX_POWER);
+            fits.then_some((powers.clone(), integer.parse().ok()?))
+        };
+        let mut string: Vec<_> = text.factors.iter().map(factor).collect::<Option<_>>()?;
+        string.sort_unstable();
+        if string.is_empty() || !string.iter().map(Factor::place).all_unique() {
+            return None;
+        }
+        let sides = pauli::normalise(&mut string);
+        let coefficient = text.coefficient.iter().map(monomial).collect::<Option<_>>()?;
+        Some(Term { string, sides, coefficient })
+    }
+
+    fn symmetry<const D: usize>(&self, text: &SymmetryText) -> Option<Symmetry<D>> {
+        let symmetry = Symmetry {
+            axes: text.axes.as_slice().try_into().ok()?,
+            flips: text.flips.as_slice().try_into().ok()?,
+            sites: text.sites.clone(),
+            letters: text.letters,
+            negated: text.signs.map(|sign| sign < 0),
+            odd: text.character < 0,
+            alternating: text.alternating,
+        };
+        (permutes(&text.axes, D) && permutes(&text.sites, self.sites) && permutes(&text.letters, 3))
+            .then_some(symmetry)
+    }
+}

@@ -1,0 +1,163 @@
+//! Splits an order into tasks, from the indexes of the order before.
+
+mod feeds;
+mod horizon;
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use crate::chunk::reader::segments_by_class;
+use crate::chunk::{Chunk, Source};
+use crate::class::{Class, Piece, Window};
+use crate::error::{Error, Result};
+use crate::layout::Layout;
+use crate::model::pauli::{self, Letter};
+use crate::model::{MAX_ORDER, Model};
+use crate::task::{Job, Task};
+use horizon::Horizon;
+
+// Rough costs in nanoseconds. They only steer the sizes of tasks and the progress bar.
+const PRODUCT_WORK: f64 = 40.0;
+const SCAN_WORK: f64 = 15.0;
+const FEED_WORK: f64 = 50_000.0;
+/// How much slower the kernel for lists is than the one for bit planes.
+const LIST_PENALTY: f64 = 20.0;
+/// The share of a class's work that each of its windows repeats.
+const REPEATED: f64 = 0.35;
+/// Small classes are batched until a task is worth its file, but not beyond a checkpoint's worth.
+const BATCH_WORK: std::ops::Range<u64> = 20_000_000..20_000_000_000;
+const TASKS_PER_THREAD: u64 = 8;
+
+pub struct Request<'a> {
+    pub order: u32,
+    /// All chunks of the order before.
+    pub sources: &'a [Chunk],
+    /// Pieces to leave out.
+    pub done: &'a [Piece],
+    pub threads: usize,
+    /// An axis and a last order: keep only what a quench along that axis needs until then.
+    pub state: Option<(Letter, u32)>,
+}
+
+pub struct Plan {
+    /// The largest first.
+    pub tasks: Vec<Task>,
+    /// Whether the request's `state` dropped a class.
+    pub pruned: bool,
+}
+
+pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan> {
+    if request.order > MAX_ORDER {
+        return Err(Error::Input(format!(
+            "order {} is above the limit of {MAX_ORDER}",
+            request.order
+        )));
+    }
+    let mut jobs = whole_classes(model, request)?;
+    let all = jobs.len();
+    let horizon = request
+        .state
+        .and_then(|(axis, last)| Horizon::new(model, axis, last.saturating_sub(request.order)));
+    if let Some(horizon) = horizon {
+        jobs.retain(|job| horizon.keeps(job.piece.class));
+    }
+    let pruned = jobs.len() < all;
+
+    let done = request.done.iter().map(|piece| (piece.class, piece.window)).into_group_map();
+    let open = |job: &Job| Window::gaps(done.get(&job.piece.class).map_or(&[], Vec::as_slice));
+    let share = jobs.iter().map(|job| job.work).sum::<u64>() / request.threads.max(1) as u64;
+    let mut pieces = Vec::new();
+    for job in &jobs {
+        for gap in open(job) {
+            pieces.extend(gap.split(windows(job, gap, share)).map(|window| narrowed(job, window)));
+        }
+    }
+    let size = (share / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
+    let mut tasks: Vec<_> =
+        batches(pieces, size).into_iter().map(|jobs| task(request, jobs)).collect();
+    tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
+    Ok(Plan { tasks, pruned })
+}
+
+/// One job for each class that may have strings, in the order of classes.
+fn whole_classes<const D: usize>(model: &Model<D>, request: &Request) -> Result<Vec<Job>> {
+    let empty = |class| Job {
+        piece: Piece { class, window: Window::ALL },
+        sources: Vec::new(),
+        products: 0,
+        work: 1,
+    };
+    let Some(before) = request.order.checked_sub(1) else {
+        let classes = model
+            .observable
+            .iter()
+            .map(|term| Class::of(model, pauli::count_letters(&term.string), term.sides));
+        return Ok(classes.sorted().dedup().map(empty).collect());
+    };
+    let mut jobs = BTreeMap::new();
+    for (class, sources) in segments_by_class(request.sources, before)? {
+        let terms = sources.iter().map(|source| source.segment.terms).sum::<u64>() as f64;
+        let penalty = if matches!(Layout::new(model, before, class), Layout::Planes(_)) {
+            1.0
+        } else {
+            LIST_PENALTY
+        };
+        for (target, products) in feeds::feeds(model, class) {
+            let job = jobs.entry(target).or_insert_with(|| empty(target));
+            job.sources.extend_from_slice(&sources);
+            job.products += (terms * products) as u64;
+            job.work +=
+                (FEED_WORK + penalty * terms * (SCAN_WORK + PRODUCT_WORK * products)) as u64;
+        }
+    }
+    Ok(jobs.into_values().collect())
+}
+
+fn work_in(job: &Job, share_of_class: f64) -> u64 {
+    (job.work as f64 * (REPEATED + (1.0 - REPEATED) * share_of_class)).ceil() as u64
+}
+
+/// The fewest windows that keep a class within one thread's share of the order.
+fn windows(job: &Job, gap: Window, share: u64) -> u32 {
+    // Past four, a further window costs more in repeated work than it takes off the others.
+    (1..4)
+        .find(|&parts| work_in(job, gap.share() / f64::from(parts)) <= share.max(BATCH_WORK.start))
+        .unwrap_or(4)
+}
+
+fn narrowed(job: &Job, window: Window) -> Job {
+    Job { piece: Piece { window, ..job.piece }, work: work_in(job, window.share()), ..job.clone() }
+}
+
+/// Neighbours in the order of classes share letter counts, so their quench sums merge in the task.
+fn batches(jobs: Vec<Job>, size: u64) -> Vec<Vec<Job>> {
+    let (mut batches, mut open, mut work) = (Vec::new(), Vec::new(), 0);
+    for job in jobs {
+        if job.work >= size {
+            batches.push(vec![job]);
+            continue;
+        }
+        work += job.work;
+        open.push(job);
+        if work >= size {
+            batches.push(std::mem::take(&mut open));
+            work = 0;
+        }
+    }
+    batches.extend((!open.is_empty()).then_some(open));
+    batches
+}
+
+/// Lists only the chunks that the jobs read.
+fn task(request: &Request, mut jobs: Vec<Job>) -> Task {
+    let (mut chunks, mut positions) = (Vec::new(), FxHashMap::default());
+    for Source { chunk, .. } in jobs.iter_mut().flat_map(|job| &mut job.sources) {
+        *chunk = *positions.entry(*chunk).or_insert_with(|| {
+            chunks.push(request.sources[*chunk].clone());
+            chunks.len() - 1
+        });
+    }
+    Task { order: request.order, chunks, jobs }
+}

@@ -1,0 +1,75 @@
+//! Recomputes sums from stored strings, to compare with those taken as the strings were written.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use rug::Integer;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::strings::OrbitStream;
+use crate::chunk::Chunk;
+use crate::chunk::block::Block;
+use crate::chunk::reader::{ChunkFile, SegmentReader};
+use crate::class::Class;
+use crate::control::Control;
+use crate::error::Result;
+use crate::model::{Model, multiply_monomials, pauli};
+use crate::orbit::Orbits;
+use crate::simd::Isa;
+use crate::tally::{self, SegmentTally, Sums, Tally};
+use crate::task::Record;
+
+/// Reads every byte of a chunk.
+pub fn audit<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    chunk: &Chunk,
+    control: &Control,
+) -> Result<Record> {
+    let mut file = ChunkFile::open(chunk)?;
+    let index = file.index(order)?;
+    file.check_digest(&index, control)?;
+    let (mut tally, isa) = (Tally::default(), Isa::detect());
+    for segment in &index.segments {
+        let (orbits, mut reader) =
+            (Orbits::new(model, order, segment.class, 0), SegmentReader::open(chunk, segment)?);
+        let mut sums = SegmentTally::new(&orbits, reader.monomials.clone(), isa);
+        let mut block = Block::new(orbits.layout.columns().len(), segment.limbs());
+        while reader.next(&mut block, isa)? {
+            control.check()?;
+            sums.add(&block, &mut tally);
+        }
+        sums.finish(&mut tally);
+    }
+    Ok(Record::new(model, order, Some(chunk), &index.pieces, &tally))
+}
+
+/// The sum of r_P at `order` times r_P at order 0.
+pub fn overlap<const D: usize>(
+    model: &Arc<Model<D>>,
+    order: u32,
+    chunks: Vec<Chunk>,
+    control: &Control,
+) -> Result<Sums> {
+    let observable: FxHashMap<_, _> =
+        model.observable.iter().map(|term| (&term.string, &term.coefficient)).collect();
+    let classes: FxHashSet<_> = model
+        .observable
+        .iter()
+        .map(|term| Class::of(model, pauli::count_letters(&term.string), term.sides))
+        .collect();
+    let mut stream =
+        OrbitStream::new(model.clone(), order, chunks, |class| classes.contains(class))?;
+    let mut sums = FxHashMap::<_, Integer>::default();
+    while let Some(orbit) = stream.next_orbit()? {
+        control.check()?;
+        for (string, negative) in &orbit.members {
+            let Some(&first) = observable.get(string) else { continue };
+            for ((a, x), (b, y)) in orbit.coefficient.iter().cartesian_product(first) {
+                *sums.entry(multiply_monomials(a, b)).or_default() +=
+                    x.clone() * y * if *negative { -1 } else { 1 };
+            }
+        }
+    }
+    Ok(tally::decimal(sums.iter().map(|(powers, sum)| (powers.iter().join(","), sum))))
+}

@@ -1,0 +1,138 @@
+//! The strings of a stored order with their coefficients r_P, one orbit at a time.
+
+use std::collections::btree_map;
+use std::sync::Arc;
+
+use rug::Integer;
+
+use crate::chunk::block::Block;
+use crate::chunk::reader::{SegmentReader, segments_by_class};
+use crate::chunk::{Chunk, Source};
+use crate::class::Class;
+use crate::error::Result;
+use crate::layout::Layout;
+use crate::limbs;
+use crate::model::pauli::{self, Factor};
+use crate::model::{Model, Monomial};
+use crate::simd::Isa;
+
+#[derive(Default)]
+pub struct Orbit<const D: usize> {
+    /// The representative first. Each says whether its coefficient is the opposite.
+    pub members: Vec<(Vec<Factor<D>>, bool)>,
+    /// r_P of the representative, with the monomials in order.
+    pub coefficient: Vec<(Monomial, Integer)>,
+}
+
+/// A place in one segment.
+struct Cursor {
+    reader: SegmentReader,
+    block: Block,
+    string: usize,
+}
+
+impl Cursor {
+    fn key(&self) -> impl Iterator<Item = u64> {
+        self.block.keys.iter().map(|column| column[self.string])
+    }
+}
+
+/// Goes by class and then by key. The windows of a class are merged, so that the sequence does not
+/// depend on the threads or memory that the order was computed with.
+pub struct OrbitStream<const D: usize> {
+    pub model: Arc<Model<D>>,
+    pub order: u32,
+    chunks: Vec<Chunk>,
+    classes: btree_map::IntoIter<Class, Vec<Source>>,
+    layout: Option<Layout<D>>,
+    cursors: Vec<Cursor>,
+    orbit: Orbit<D>,
+    scale: Integer,
+    isa: Isa,
+}
+
+impl<const D: usize> OrbitStream<D> {
+    pub fn new(
+        model: Arc<Model<D>>,
+        order: u32,
+        chunks: Vec<Chunk>,
+        keep: impl Fn(&Class) -> bool,
+    ) -> Result<Self> {
+        let mut classes = segments_by_class(&chunks, order)?;
+        classes.retain(|class, _| keep(class));
+        let (classes, scale, isa) = (classes.into_iter(), model.scale(order), Isa::detect());
+        Ok(Self {
+            model,
+            order,
+            chunks,
+            classes,
+            layout: None,
+            cursors: Vec::new(),
+            orbit: Orbit::default(),
+            scale,
+            isa,
+        })
+    }
+
+    fn open_class(&mut self, class: Class, sources: &[Source]) -> Result<()> {
+        let layout = self.layout.insert(Layout::new(&self.model, self.order, class));
+        for Source { chunk, segment } in sources {
+            let mut reader = SegmentReader::open(&self.chunks[*chunk], segment)?;
+            let mut block = Block::new(layout.columns().len(), segment.limbs());
+            if reader.next(&mut block, self.isa)? {
+                self.cursors.push(Cursor { reader, block, string: 0 });
+            }
+        }
+        Ok(())
+    }
+
+    pub fn next_orbit(&mut self) -> Result<Option<&Orbit<D>>> {
+        let first = |cursors: &[Cursor]| {
+            (0..cursors.len()).min_by(|&a, &b| cursors[a].key().cmp(cursors[b].key()))
+        };
+        let (index, layout) = loop {
+            if let Some(found) = first(&self.cursors).zip(self.layout) {
+                break found;
+            }
+            let Some((class, sources)) = self.classes.next() else { return Ok(None) };
+            self.open_class(class, &sources)?;
+        };
+        let Cursor { reader, block, string } = &mut self.cursors[index];
+        let (mut words, mut representative) = (Vec::new(), Vec::new());
+        block.key(*string, &mut words);
+        layout.unpack(&words, &mut representative);
+        self.orbit.expand(&self.model, self.order, representative);
+        self.orbit.coefficient.resize_with(block.terms(*string).len(), Default::default);
+        for ((monomial, integer), term) in
+            self.orbit.coefficient.iter_mut().zip(block.terms(*string))
+        {
+            monomial.clone_from(&reader.monomials[block.monomials[term] as usize]);
+            limbs::assign(integer, block.value(term));
+            integer.div_exact_u_mut(self.orbit.members.len() as u32);
+            *integer *= &self.scale;
+        }
+        *string = (*string + 1) % block.len();
+        if *string == 0 && !reader.next(block, self.isa)? {
+            self.cursors.swap_remove(index);
+        }
+        Ok(Some(&self.orbit))
+    }
+}
+
+impl<const D: usize> Orbit<D> {
+    fn expand(&mut self, model: &Model<D>, order: u32, mut representative: Vec<Factor<D>>) {
+        let (counts, sides) =
+            (pauli::count_letters(&representative), pauli::normalise(&mut representative));
+        self.members.resize_with(model.group.len(), Default::default);
+        for ((image, negative), symmetry) in self.members.iter_mut().zip(&model.group) {
+            symmetry.string(&representative, sides, image);
+            *negative = symmetry.negates(counts, order);
+        }
+        if self.members[1..].iter().any(|(image, _)| *image == representative) {
+            self.members.sort_by(|(a, _), (b, _)| {
+                (*a != representative, a).cmp(&(*b != representative, b))
+            });
+            self.members.dedup();
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Instruction sets, chosen at run time so that one build serves every processor of a cluster.
+
+use std::ops::{BitOr, BitXor};
+
+/// Sixteen 16-bit hashes: one AVX2 register.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub struct Lanes(pub [u16; Lanes::LEN]);
+
+impl Lanes {
+    pub const LEN: usize = 16;
+}
+
+impl BitXor for Lanes {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitxor(self, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| self.0[lane] ^ other.0[lane]))
+    }
+}
+
+impl BitOr for Lanes {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitor(self, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| self.0[lane] | other.0[lane]))
+    }
+}
+
+/// The vector operations that compilers do not find by themselves.
+pub trait Simd: Copy {
+    /// The smallest lane's value, and two set bits for each lane that has it.
+    fn smallest(self, lanes: Lanes) -> (u16, u32);
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Portable;
+
+impl Simd for Portable {
+    #[inline(always)]
+    fn smallest(self, lanes: Lanes) -> (u16, u32) {
+        let least = lanes.0.into_iter().fold(u16::MAX, u16::min);
+        (
+            least,
+            lanes.0.into_iter().rfold(0, |bits, lane| bits << 2 | (3 * u32::from(lane == least))),
+        )
+    }
+}
+
+/// Proof that the processor has AVX2, BMI 1 and 2, LZCNT and POPCNT.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy, Debug)]
+pub struct Avx2(());
+
+#[cfg(target_arch = "x86_64")]
+impl Simd for Avx2 {
+    #[inline(always)]
+    fn smallest(self, lanes: Lanes) -> (u16, u32) {
+        use std::arch::x86_64::*;
+        let lanes: __m256i = bytemuck::cast(lanes.0);
+        // SAFETY: an `Avx2` is made only once the features are detected.
+        unsafe {
+            let halves =
+                _mm_min_epu16(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256::<1>(lanes));
+            let least = _mm_minpos_epu16(halves);
+            let equal = _mm256_cmpeq_epi16(lanes, _mm256_broadcastw_epi16(least));
+            (_mm_cvtsi128_si32(least) as u16, _mm256_movemask_epi8(equal) as u32)
+        }
+    }
+}
+
+/// Work that is generic over `Simd`. Its `run` and hot callees must be `#[inline(always)]`, or they
+/// are compiled for the baseline processor.
+pub trait Vectorised {
+    type Output;
+    fn run(self, simd: impl Simd) -> Self::Output;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Isa {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+}
+
+impl Isa {
+    /// The best that this processor has.
+    pub fn detect() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt")
+        {
+            return Self::Avx2(Avx2(()));
+        }
+        Self::Portable
+    }
+
+    pub fn vectorise<V: Vectorised>(self, work: V) -> V::Output {
+        match self {
+            Self::Portable => work.run(Portable),
+            // SAFETY: an `Avx2` is made only once the features are detected.
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => unsafe { with_avx2(work, simd) },
+        }
+    }
+
+    /// Runs an `#[inline(always)]` closure, compiled for this instruction set.
+    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Plain<F>(F);
+        impl<T, F: FnOnce() -> T> Vectorised for Plain<F> {
+            type Output = T;
+
+            #[inline(always)]
+            fn run(self, _: impl Simd) -> T {
+                self.0()
+            }
+        }
+        self.vectorise(Plain(work))
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+fn with_avx2<V: Vectorised>(work: V, simd: Avx2) -> V::Output {
+    work.run(simd)
+}
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch(address: *const u64) {
+    // SAFETY: a prefetch never faults, and every x86-64 processor has it.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    // SAFETY: a prefetch never faults, and every AArch64 processor has it.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
+}

@@ -1,0 +1,204 @@
+//! Sums the products of one piece. A slot's key is a string's key above a monomial's number.
+
+pub mod arena;
+mod shape;
+mod slots;
+mod sort;
+
+use crate::chunk::block::Block;
+use crate::control::Control;
+use crate::error::Result;
+use crate::limbs;
+use shape::{Dynamic, Fixed, Shape};
+pub use slots::FULL_LOAD;
+use slots::Slots;
+
+/// Entries are gathered until they fill this many words, and then added together.
+const QUEUE_WORDS: usize = 2048;
+
+/// The string of a block that a product came from, and whether it enters with a minus sign.
+#[derive(Clone, Copy, Default)]
+pub struct Origin {
+    pub string: u16,
+    pub negative: bool,
+}
+
+/// Representatives that one term of H made from one block.
+pub struct Products<'a> {
+    /// `stride` words for each, with the monomial's bits left zero.
+    pub keys: &'a [u64],
+    pub stride: usize,
+    pub origins: &'a [Origin],
+}
+
+/// One monomial of a coefficient of H, ready to multiply the terms of one source segment.
+pub struct Multiplier<'a> {
+    pub integer: &'a [u64],
+    /// The number of the product with each of the source's monomials.
+    pub monomials: &'a [u32],
+}
+
+/// What a table holds.
+pub struct Format {
+    pub string_bits: usize,
+    /// Where the columns of a block lie in a string's key.
+    pub columns: Vec<(usize, usize)>,
+    pub monomial_bits: usize,
+    pub limbs: usize,
+}
+
+impl Format {
+    pub fn key_words(&self) -> usize {
+        (self.string_bits + self.monomial_bits).div_ceil(64)
+    }
+}
+
+/// Receives the contents of a table, in order.
+pub trait Drain {
+    /// Comes first, with the numbers of the monomials that occur. Blocks count among these alone.
+    fn monomials(&mut self, used: &[u32]) -> Result<()>;
+    fn block(&mut self, block: &Block) -> Result<()>;
+}
+
+/// A table with its shape hidden, so that kernels are compiled once for all shapes.
+pub trait Table {
+    /// Fails with `Error::Memory` when the arena is full.
+    fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()>;
+    /// Adds what is still queued. Returns the number of entries added and the share of the arena
+    /// that they took.
+    fn flush(&mut self) -> Result<(u64, f64)>;
+    /// Hands on every sum that is not zero, after `flush`.
+    fn drain(self: Box<Self>, drain: &mut dyn Drain) -> Result<()>;
+}
+
+pub fn new<'a>(
+    format: &'a Format,
+    arena: &'a mut [u64],
+    expected: usize,
+    control: &'a Control,
+) -> Result<Box<dyn Table + 'a>> {
+    macro_rules! by_shape {
+        ($(($key:literal, $value:literal)),*) => {
+            match (format.key_words(), format.limbs) {
+                $(($key, $value) => Sums::boxed(Fixed::<$key, $value>, format, arena, expected, control),)*
+                (key, value) => Sums::boxed(Dynamic { key, value }, format, arena, expected, control),
+            }
+        };
+    }
+    by_shape!((1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (3, 2), (4, 1))
+}
+
+struct Sums<'a, S> {
+    shape: S,
+    format: &'a Format,
+    slots: Slots<'a, S>,
+    queue: Vec<u64>,
+    queued: usize,
+    added: u64,
+    control: &'a Control,
+}
+
+impl<'a, S: Shape> Sums<'a, S> {
+    fn boxed(
+        shape: S,
+        format: &'a Format,
+        arena: &'a mut [u64],
+        expected: usize,
+        control: &'a Control,
+    ) -> Result<Box<dyn Table + 'a>> {
+        // A small arena must not look full because of one batch.
+        let queue =
+            vec![0; (QUEUE_WORDS.min(arena.len() / 8) / shape.slot()).max(1) * shape.slot()];
+        let slots = Slots::new(shape, arena, expected, control)?;
+        Ok(Box::new(Self { shape, format, slots, queue, queued: 0, added: 0, control }))
+    }
+
+    #[inline(never)]
+    fn add_queued(&mut self) -> Result<()> {
+        self.control.check()?;
+        let entries = &self.queue[..std::mem::take(&mut self.queued)];
+        self.added += (entries.len() / self.shape.slot()) as u64;
+        self.slots.add(entries)
+    }
+}
+
+impl<S: Shape> Table for Sums<'_, S> {
+    fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
+        let shape = self.shape;
+        let integer = &multiplier.integer[..shape.value()];
+        let mut queued = self.queued;
+        for (key, origin) in products.keys.chunks_exact(products.stride).zip(products.origins) {
+            let key = &key[..shape.key()];
+            for term in source.terms(origin.string.into()) {
+                if queued == self.queue.len() {
+                    self.queued = std::mem::take(&mut queued);
+                    self.add_queued()?;
+                }
+                let (to, value) = self.queue[queued..][..shape.slot()].split_at_mut(shape.key());
+                to[1..].copy_from_slice(&key[1..]);
+                to[0] = key[0] | u64::from(multiplier.monomials[source.monomials[term] as usize]);
+                limbs::multiply(
+                    value,
+                    integer,
+                    &source.values[term * shape.value()..][..shape.value()],
+                );
+                limbs::negate_if(value, origin.negative);
+                queued += shape.slot();
+            }
+        }
+        self.queued = queued;
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<(u64, f64)> {
+        self.add_queued()?;
+        Ok((self.added, self.slots.load()))
+    }
+
+    fn drain(mut self: Box<Self>, drain: &mut dyn Drain) -> Result<()> {
+        let (shape, format, control) = (self.shape, self.format, self.control);
+        let entries = self.slots.compact()?;
+        if entries.is_empty() {
+            return Ok(());
+        }
+        let monomial_mask = limbs::mask(format.monomial_bits);
+        let mut numbers = vec![u32::MAX; 1 << format.monomial_bits];
+        for part in entries.chunks(shape.slot() << 20) {
+            control.check()?;
+            part.iter()
+                .step_by(shape.slot())
+                .for_each(|key| numbers[(key & monomial_mask) as usize] = 0);
+        }
+        let used: Vec<u32> =
+            (0..).zip(&numbers).filter_map(|(old, &mark)| (mark == 0).then_some(old)).collect();
+        used.iter().zip(0..).for_each(|(&old, new)| numbers[old as usize] = new);
+        drain.monomials(&used)?;
+
+        let mut block = Block::new(format.columns.len(), shape.value());
+        let mut previous = vec![0; shape.key()];
+        let mut leaf = |entries: &[u64], order: &[u64]| {
+            let previous = &mut previous[..shape.key()];
+            for &index in order {
+                let (key, value) = shape.at(entries, index as usize).split_at(shape.key());
+                if (key[0] ^ previous[0]) & !monomial_mask != 0 || key[1..] != previous[1..] {
+                    if block.is_full() {
+                        drain.block(&block)?;
+                        block.clear();
+                    }
+                    for (column, &(start, bits)) in block.keys.iter_mut().zip(&format.columns) {
+                        column.push(limbs::field(key, format.monomial_bits + start, bits));
+                    }
+                    block.starts.push(0);
+                    previous.copy_from_slice(key);
+                }
+                block.monomials.push(numbers[(key[0] & monomial_mask) as usize]);
+                block.values.extend_from_slice(value);
+                let last = block.len();
+                block.starts[last] = block.monomials.len() as u32;
+            }
+            Ok(())
+        };
+        sort::sort(shape, entries, control, &mut leaf)?;
+        drain.block(&block)
+    }
+}

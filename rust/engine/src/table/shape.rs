@@ -1,0 +1,78 @@
+//! The size of a table's slots: a key, then an integer.
+
+use crate::limbs;
+
+/// With a `Fixed` shape the loops over words unroll; `Dynamic` runs the same code at any size.
+pub trait Shape: Copy + 'static {
+    fn key(self) -> usize;
+    fn value(self) -> usize;
+
+    #[inline(always)]
+    fn slot(self) -> usize {
+        self.key() + self.value()
+    }
+
+    /// Slot `index` of an array of slots.
+    #[inline(always)]
+    fn at(self, words: &[u64], index: usize) -> &[u64] {
+        &words[index * self.slot()..][..self.slot()]
+    }
+
+    #[inline(always)]
+    fn at_mut(self, words: &mut [u64], index: usize) -> &mut [u64] {
+        &mut words[index * self.slot()..][..self.slot()]
+    }
+
+    #[inline(always)]
+    fn key_at(self, words: &[u64], index: usize) -> &[u64] {
+        &self.at(words, index)[..self.key()]
+    }
+
+    #[inline(always)]
+    fn is_vacant(self, slot: &[u64]) -> bool {
+        limbs::is_zero(&slot[..self.key()])
+    }
+
+    /// Where the search for a slot's key begins. It rises with the hash at every capacity.
+    #[inline(always)]
+    fn home(self, slot: &[u64], capacity: usize) -> usize {
+        let hash = slot[..self.key()].iter().fold(0x243F_6A88_85A3_08D3, |hash, word| {
+            let wide = u128::from(hash ^ word) * 0x9E37_79B9_7F4A_7C15;
+            wide as u64 ^ (wide >> 64) as u64
+        });
+        ((u128::from(hash.wrapping_mul(0xD6E8_FEB8_6659_FD93)) * capacity as u128) >> 64) as usize
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Fixed<const KEY: usize, const VALUE: usize>;
+
+impl<const KEY: usize, const VALUE: usize> Shape for Fixed<KEY, VALUE> {
+    #[inline(always)]
+    fn key(self) -> usize {
+        KEY
+    }
+
+    #[inline(always)]
+    fn value(self) -> usize {
+        VALUE
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Dynamic {
+    pub key: usize,
+    pub value: usize,
+}
+
+impl Shape for Dynamic {
+    #[inline(always)]
+    fn key(self) -> usize {
+        self.key
+    }
+
+    #[inline(always)]
+    fn value(self) -> usize {
+        self.value
+    }
+}

@@ -1,0 +1,91 @@
+//! What goes to a worker, and what comes back.
+
+use serde::{Deserialize, Serialize};
+
+use crate::chunk::{Chunk, Source};
+use crate::class::Piece;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::tally::{Sums, Tally};
+
+/// The pieces that go into one chunk. It needs nothing but the model and the files that it names.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Task {
+    pub order: u32,
+    pub chunks: Vec<Chunk>,
+    pub jobs: Vec<Job>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    pub piece: Piece,
+    /// The segments of the order before that may feed it.
+    pub sources: Vec<Source>,
+    /// Roughly the products of the whole class.
+    pub products: u64,
+    /// Roughly the nanoseconds that the piece takes.
+    pub work: u64,
+}
+
+impl Task {
+    pub fn work(&self) -> u64 {
+        self.jobs.iter().map(|job| job.work).sum()
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        postcard::to_stdvec(self)
+            .map_err(|error| Error::Input(format!("cannot encode a task: {error}")))
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        postcard::from_bytes(bytes)
+            .map_err(|error| Error::Input(format!("this is not a task: {error}")))
+    }
+}
+
+/// The summary of a finished task. `python/qcommute_rs/_engine.pyi` documents the fields.
+#[derive(Debug, Serialize)]
+pub struct Record {
+    pub file: Option<String>,
+    pub bytes: u64,
+    pub checksum: String,
+    pub pieces: String,
+    pub strings: u64,
+    pub orbits: u64,
+    pub terms: u64,
+    pub products: u64,
+    pub seconds: f64,
+    pub squares: Sums,
+    pub quench: Sums,
+}
+
+impl Record {
+    pub(crate) fn new<const D: usize>(
+        model: &Model<D>,
+        order: u32,
+        chunk: Option<&Chunk>,
+        pieces: &[Piece],
+        tally: &Tally,
+    ) -> Self {
+        Self {
+            file: chunk
+                .and_then(|chunk| Some(chunk.path.file_name()?.to_string_lossy().into_owned())),
+            bytes: chunk.map_or(0, |chunk| chunk.bytes),
+            checksum: format!("{:016x}", chunk.map_or(0, |chunk| chunk.checksum)),
+            pieces: serde_json::to_string(pieces).expect("pieces are plain data"),
+            strings: tally.strings,
+            orbits: tally.orbits,
+            terms: tally.terms,
+            products: 0,
+            seconds: 0.0,
+            squares: tally.squares(model, order),
+            quench: tally.quench(model, order),
+        }
+    }
+
+    /// Reads a record's `pieces`.
+    pub fn parse_pieces(text: &str) -> Result<Vec<Piece>> {
+        serde_json::from_str(text)
+            .map_err(|error| Error::Input(format!("these are not pieces: {error}")))
+    }
+}

@@ -1,0 +1,92 @@
+//! A pool of threads that run tasks within a memory limit.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use crate::build::{THREAD_OVERHEAD, Workspace};
+use crate::control::Control;
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::simd::Isa;
+use crate::task::{Record, Task};
+
+/// The fewest bytes that one thread can work in.
+pub const THREAD_MEMORY: usize = THREAD_OVERHEAD + (4 << 20);
+
+struct Shared {
+    engine: Arc<dyn Engine>,
+    control: Control,
+    /// One for each thread, each with an equal share of the memory.
+    workspaces: Vec<Mutex<Workspace>>,
+}
+
+/// Dropping it cancels its tasks.
+pub struct Workers {
+    pool: rayon::ThreadPool,
+    shared: Arc<Shared>,
+    sender: Sender<Result<Record>>,
+    receiver: Mutex<Receiver<Result<Record>>>,
+}
+
+impl Workers {
+    pub fn new(engine: Arc<dyn Engine>, threads: usize, memory: usize, isa: Isa) -> Result<Self> {
+        let each = memory
+            .checked_div(threads)
+            .filter(|&each| each >= THREAD_MEMORY)
+            .ok_or(Error::Memory)?;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool =
+            pool.map_err(|error| Error::Input(format!("cannot start {threads} threads: {error}")))?;
+        let workspaces =
+            (0..threads).map(|_| Mutex::new(Workspace::new(each - THREAD_OVERHEAD, isa))).collect();
+        let (sender, receiver) = channel();
+        let shared = Arc::new(Shared { engine, control: Control::default(), workspaces });
+        Ok(Self { pool, shared, sender, receiver: Mutex::new(receiver) })
+    }
+
+    /// Queues a task, whose chunk goes to `directory` if there is one.
+    pub fn submit(&self, task: Task, directory: Option<PathBuf>) {
+        let (shared, sender) = (self.shared.clone(), self.sender.clone());
+        self.pool.spawn_fifo(move || {
+            let workspace = &shared.workspaces[rayon::current_thread_index().unwrap_or(0)];
+            let workspace = &mut workspace.lock().unwrap_or_else(PoisonError::into_inner);
+            let run = || {
+                shared.control.check()?;
+                shared.engine.run(&task, directory.as_deref(), workspace, &shared.control)
+            };
+            let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| {
+                Err(Error::Internal(format!("a task of order {} panicked", task.order)))
+            });
+            // Nobody listens once the pool is dropped, and then nobody needs to.
+            sender.send(outcome).ok();
+        });
+    }
+
+    /// The outcome of the next task to end, if one does in time.
+    pub fn next(&self, timeout: Duration) -> Option<Result<Record>> {
+        self.receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(timeout).ok()
+    }
+
+    pub fn work_done(&self) -> u64 {
+        self.shared.control.work_done()
+    }
+
+    /// Cancels all tasks, waits for the running ones to stop, and frees their memory.
+    pub fn close(&self) {
+        self.shared.control.cancel();
+        self.pool.broadcast(|thread| {
+            let workspace = &self.shared.workspaces[thread.index()];
+            *workspace.lock().unwrap_or_else(PoisonError::into_inner) =
+                Workspace::new(0, Isa::Portable);
+        });
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        self.shared.control.cancel();
+    }
+}
