@@ -94,9 +94,9 @@ def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte of its ASCII characters.
+    # Without a mark, UTF-16 shows by the zero bytes of its ASCII characters, all on one side.
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) // 8 and min(even, odd) <= max(even, odd) // 8:
+    if max(even, odd) >= 4 * (1 + min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 

@@ -6,6 +6,7 @@ its (name, power) pairs in sorted order, without zero powers.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from operator import sub
 
 import gmpy2
@@ -35,8 +36,8 @@ class Budget:
     def __init__(self, units: int) -> None:
         self.units = units
 
-    def charge(self, left: Sum, right: Sum) -> None:
-        self.units -= len(left) * _size(right) + len(right) * _size(left)
+    def charge(self, units: int) -> None:
+        self.units -= units
         if self.units < 0:
             raise InputError(
                 "multiplying this out is over the limit on expansion. Lower the power, or give "
@@ -90,7 +91,7 @@ def _multiply_keys(keys: Iterable[Key]) -> tuple[Key, int]:
         phase += imaginary
         for name, exponent in monomial:
             powers[name] = powers.get(name, 0) + exponent
-    string, turns = pauli_product(factors)
+    string, turns = pauli_product(factors) if factors else ((), 0)
     phase += turns
     return (string, bool(phase & 1), tuple(sorted(powers.items()))), -1 if phase & 2 else 1
 
@@ -101,7 +102,7 @@ def _times(left: int, right: int) -> int:
 
 
 def multiply(left: Sum, right: Sum, budget: Budget) -> Sum:
-    budget.charge(left, right)
+    budget.charge(len(left) * _size(right) + len(right) * _size(left))
     total: Sum = {}
     for left_key, left_integer in left.items():
         for right_key, right_integer in right.items():
@@ -132,22 +133,23 @@ def product(operands: Sequence[Sum], budget: Budget) -> Sum:
         parts.append(_single(run, integer))
     total = parts[0]
     for part in parts[1:]:
-        total = _attach(total, part) or multiply(total, part, budget)
+        total = _attach(total, part, budget) or multiply(total, part, budget)
     return total
 
 
 def _single(keys: list[Key], integer: int) -> Sum:
-    key, sign = _multiply_keys(keys)
+    key, sign = _multiply_keys(keys) if len(keys) > 1 else (keys[0], 1)
     return {key: sign * integer}
 
 
-def _attach(coefficient: Sum, right: Sum) -> Sum | None:
+def _attach(coefficient: Sum, right: Sum, budget: Budget) -> Sum | None:
     """Return a polynomial times one bare string, if that is what they are: nothing expands."""
     if len(right) != 1:
         return None
     [((string, imaginary, monomial), integer)] = right.items()
     if not string or imaginary or monomial or integer != 1 or any(key[0] for key in coefficient):
         return None
+    budget.charge(len(coefficient) * len(string) // 64)  # the string is only hashed
     return {(string, key[1], key[2]): factor for key, factor in coefficient.items()}
 
 
@@ -169,7 +171,12 @@ def at_origin(string: String) -> String:
     corner = tuple(map(min, zip(*[factor[0] for factor in string], strict=True)))
     if not any(corner):
         return string
-    return tuple([(tuple(map(sub, cell, corner)), site, letter) for cell, site, letter in string])
+    return tuple([_shifted(factor, corner) for factor in string])
+
+
+@lru_cache(maxsize=4096)  # also lets the strings of a long file share their factors
+def _shifted(factor: Factor, corner: Cell) -> Factor:
+    return tuple(map(sub, factor[0], corner)), factor[1], factor[2]
 
 
 def collect(terms: Sum, names: Sequence[str]) -> dict[tuple[String, bool], Coefficient]:

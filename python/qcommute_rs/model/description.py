@@ -6,8 +6,8 @@ from typing import Any
 from qcommute_rs.model.algebra import Coefficient, String
 from qcommute_rs.model.group import Symmetry
 from qcommute_rs.model.model import Model, densities
-from qcommute_rs.model.notation import decimal
 from qcommute_rs.model.symmetry import find_symmetries
+from qcommute_rs.notation import digits
 
 
 def describe(model: Model, *, symmetry: bool) -> dict[str, Any]:
@@ -32,14 +32,16 @@ def describe(model: Model, *, symmetry: bool) -> dict[str, Any]:
 
 
 def _terms(density: dict[String, Coefficient]) -> list[dict[str, Any]]:
+    # A long observable repeats a few factors a million times, so they are shared.
+    factors = {
+        (cell, site, letter): {"cell": list(cell), "site": site, "letter": letter}
+        for cell, site, letter in set().union(*density)
+    }
     return [
         {
-            "factors": [
-                {"cell": list(cell), "site": site, "letter": letter}
-                for cell, site, letter in string
-            ],
+            "factors": [factors[factor] for factor in string],
             "coefficient": [
-                {"integer": decimal(integer), "powers": list(powers)}
+                {"integer": digits(integer), "powers": list(powers)}
                 for powers, integer in sorted(density[string].items())
             ],
         }
@@ -56,10 +58,10 @@ def symmetry_summary(description: Mapping[str, Any]) -> str:
     spatial = {(*element["axes"], *element["flips"], *element["sites"]) for element in group}
     # Each count is the index of a subgroup in the one before, so they multiply to the order.
     counts = {
-        "rotations and reflections of the lattice": len(motions),
-        "permutations of the cell's sites": len(spatial) // len(motions),
-        "permutations of the Pauli letters": len(group) // len(spatial),
+        "lattice operations": len(motions),
+        "site permutations": len(spatial) // len(motions),
+        "letter permutations": len(group) // len(spatial),
     }
     parts = " x ".join(f"{count} {what}" for what, count in counts.items() if count > 1)
     mixed = len({tuple(element["letters"]) for element in group}) > len(group) // len(spatial)
-    return f"order {len(group)}: {parts}" + (", some with an exchange of letters" if mixed else "")
+    return parts + (", some with an exchange of letters" if mixed else "")

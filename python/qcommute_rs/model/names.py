@@ -1,11 +1,11 @@
 """Which names a parameter may have: those that mean the same in every output."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from functools import lru_cache
 
 from qcommute_rs.errors import InputError
-from qcommute_rs.model.limits import MAX_NAME_LENGTH
+from qcommute_rs.model.limits import MAX_NAME_LENGTH, MAX_PARAMETERS
 from qcommute_rs.text import excerpt
 
 # A Mathematica function such as D, K, N or Gamma stays a plain symbol in a polynomial, so only the
@@ -24,6 +24,11 @@ _RESERVED = (
     (
         "string|weight|size|nx|ny|nz|coefficient|value|multiplicity",
         "it is a column of the tables of strings",
+    ),
+    (
+        "self|order|params|raw|state|physical|plot|times|frequencies|extrapolate|resolution"
+        "|tolerance",
+        "it is an argument of the methods that take values as keywords",
     ),
     (_MATHEMATICA.replace(" ", "|"), "Mathematica reads it as a constant"),
 )
@@ -47,6 +52,14 @@ def check_name(name: str) -> str:
         if re.fullmatch(pattern, name):
             raise InputError(f"'{name}' cannot name a parameter: {cause}. Choose another name.")
     return name
+
+
+def check_count(names: Sized) -> None:
+    if len(names) > MAX_PARAMETERS:
+        raise InputError(
+            f"there are more parameters than the limit of {MAX_PARAMETERS}. "
+            "Replace some by integers."
+        )
 
 
 def bracket_names(count: int) -> tuple[str, ...]:

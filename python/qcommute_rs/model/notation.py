@@ -2,14 +2,8 @@
 
 from collections.abc import Sequence
 
-import gmpy2
-
 from qcommute_rs.model.algebra import Coefficient, String
-
-
-def decimal(integer: int) -> str:
-    """Return the digits of an integer of any length."""
-    return str(gmpy2.mpz(integer))
+from qcommute_rs.notation import digits
 
 
 def string_text(string: String, *, with_sites: bool, origin: int = 1) -> str:
@@ -24,7 +18,7 @@ def string_text(string: String, *, with_sites: bool, origin: int = 1) -> str:
 def bracket_text(coefficient: Coefficient) -> str:
     """Write `[1;-3,0,1]`."""
     monomials = (
-        ",".join([decimal(integer), *map(str, powers)]) if any(powers) else decimal(integer)
+        ",".join([digits(integer), *map(str, powers)]) if any(powers) else digits(integer)
         for powers, integer in sorted(coefficient.items())
     )
     return f"[{';'.join(monomials)}]"
@@ -39,7 +33,7 @@ def algebra_text(coefficient: Coefficient, names: Sequence[str], raised: str = "
             for name, power in zip(names, powers, strict=True)
             if power
         ]
-        monomials.append(product_text(decimal(integer), "*".join(factors)))
+        monomials.append(product_text(digits(integer), "*".join(factors)))
     return f"({sum_text(monomials)})" if len(monomials) > 1 else sum_text(monomials)
 
 

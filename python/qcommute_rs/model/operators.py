@@ -21,7 +21,7 @@ from qcommute_rs.model.limits import (
     whole_number,
 )
 from qcommute_rs.model.names import check_name
-from qcommute_rs.polynomial import Polynomial
+from qcommute_rs.polynomial import Polynomial, RationalFunction
 from qcommute_rs.text import excerpt
 
 # Code is trusted with more than a file is.
@@ -39,8 +39,9 @@ class Site(NamedTuple):
 class Operator:
     """A sum of Pauli strings, built from `X`, `Y`, `Z`, `parameter` and integers with + - * **.
 
-    Factors on one site multiply out with their phase, and `1j` may be a factor. An operator is
-    immutable. Translates stay apart here; a `Model` merges them.
+    Factors on one site multiply out with their phase. `1j` may multiply an operator, though not a
+    bare parameter: write `h * X(0) * 1j`. An operator is immutable. Translates stay apart here; a
+    `Model` merges them.
     """
 
     __array_ufunc__ = None  # a numpy integer on the left defers to the reflected methods
@@ -177,6 +178,8 @@ def as_operator(value: Any) -> Operator | None:
             for powers, integer in value.terms.items()
         }
         return Operator(terms, names)
+    if isinstance(value, RationalFunction):
+        raise InputError(f"{excerpt(repr(value))} is a fraction. {USE_INTEGERS}")
     if not isinstance(value, Number):
         return None
     if hasattr(value, "__index__"):

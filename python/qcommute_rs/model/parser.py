@@ -13,14 +13,16 @@ import gmpy2
 
 from qcommute_rs.errors import InputError
 from qcommute_rs.model import algebra
-from qcommute_rs.model.algebra import Budget, Key, Sum
+from qcommute_rs.model.algebra import Budget, Factor, Monomial, Sum
 from qcommute_rs.model.limits import MAX_EXPANSION, MAX_NESTING, MAX_PARAMETERS
-from qcommute_rs.model.names import bracket_names, check_name
+from qcommute_rs.model.names import bracket_names, check_count, check_name
 from qcommute_rs.model.operators import USE_INTEGERS, Operator, common_dimension, make_factor
 from qcommute_rs.text import clean, excerpt
 
+# Most of a long file is runs of plain Pauli factors, so such a run is one token.
 _TOKEN = re.compile(
-    r"""  [Ss][xyzXYZ]\ *\( [^()]* \)?
+    r"""  S[xyz]\([0-9,;]+\) (?: \*S[xyz]\([0-9,;]+\) (?!\ *(?:\^|\*\*)) )+
+        | [Ss][xyzXYZ]\ *\( [^()]* \)?
         | \[ [^\[\]]* \]?
         | [0-9.]+ (?:[eE][-+]?[0-9]+)?
         | \w+ | \*\* | [^ ]""",
@@ -61,8 +63,8 @@ class Parser:
         return Operator(terms, tuple(self.names), self.dimension, self.sites)
 
     def parse(self, line: str) -> Sum:
-        # Work in proportion to the text is not expansion, so a long file earns its own allowance.
-        self._budget.units += 8 * len(line)
+        # Work in proportion to the text is not expansion, so each line earns its own allowance.
+        self._budget.units = min(self._budget.units, MAX_EXPANSION) + 8 * len(line)
         self._tokens = [_END, *reversed(_TOKEN.findall(line))]
         total = self._sum(0)
         if self._tokens[-1] != _END:
@@ -139,36 +141,30 @@ class Parser:
         return value
 
     def _pauli(self, token: str) -> Sum:
-        key = _pauli_key(token)
-        cell, site, _ = key[0][0]
-        if len(cell) != self.dimension:
-            self.dimension = common_dimension(self.dimension, len(cell))
-        if site >= self.sites:
-            self.sites = site + 1
-        return {key: 1}
+        factors = list(map(_pauli_factor, token.split("*") if ")*" in token else [token]))
+        for cell, site, _ in factors:
+            if len(cell) != self.dimension:
+                self.dimension = common_dimension(self.dimension, len(cell))
+            if site >= self.sites:
+                self.sites = site + 1
+        string, phase = algebra.pauli_product(factors)
+        return {(string, bool(phase & 1), ()): -1 if phase & 2 else 1}
 
     def _bracket(self, token: str) -> Sum:
         if token[-1] != "]":
             raise InputError(f"unclosed bracket in '{excerpt(token)}'. Add the ']'.")
         total: Sum = {}
         for monomial in token[1:-1].split(";"):
-            integer, *fields = monomial.split(",")
-            powers = list(map(_power, fields))
-            while powers and not powers[-1]:
-                powers.pop()
-            names = bracket_names(min(len(powers), MAX_PARAMETERS + 1))
+            integer, comma, powers = monomial.partition(",")
+            coefficient = _coefficient(integer)
+            names, product = _bracket_monomial(powers) if comma else ((), ())
             self._mention(names)
-            key = ((), False, algebra.monomial_of(names, powers))
-            algebra.add_term(total, key, _coefficient(integer))
+            algebra.add_term(total, ((), False, product), coefficient)
         return total
 
     def _mention(self, names: tuple[str, ...]) -> None:
         self.names.update(dict.fromkeys(names))
-        if len(self.names) > MAX_PARAMETERS:
-            raise InputError(
-                f"there are more parameters than the limit of {MAX_PARAMETERS}. "
-                "Replace some by integers."
-            )
+        check_count(self.names)
 
 
 def read_integer(text: str) -> int | None:
@@ -203,7 +199,17 @@ def _power(text: str) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _pauli_key(token: str) -> Key:
+def _bracket_monomial(text: str) -> tuple[tuple[str, ...], Monomial]:
+    """Return the names that the powers in a bracket bring in, and their product."""
+    powers = list(map(_power, text.split(",")))
+    while powers and not powers[-1]:
+        powers.pop()
+    names = bracket_names(min(len(powers), MAX_PARAMETERS + 1))
+    return names, algebra.monomial_of(names, powers[: len(names)])
+
+
+@lru_cache(maxsize=4096)
+def _pauli_factor(token: str) -> Factor:
     match = _PAULI.fullmatch(token)
     if match is None or not match[3]:
         raise InputError(f"unclosed bracket in '{excerpt(token)}'. Add the ')'.")
@@ -214,8 +220,7 @@ def _pauli_key(token: str) -> Key:
             f"cannot read the position in '{excerpt(token)}'. Write integers, as in Sx(1,2), "
             "or Sx(1,2;3) for site 3 of that cell."
         )
-    factor = make_factor(tuple(numbers[:-1]), numbers[-1], "xyz".index(match[1].lower()))
-    return (factor,), False, ()
+    return make_factor(tuple(numbers[:-1]), numbers[-1], "xyz".index(match[1].lower()))
 
 
 def _found(text: str) -> str:

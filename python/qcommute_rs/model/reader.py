@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qcommute_rs.errors import InputError
 from qcommute_rs.model.density import Density, TermError
 from qcommute_rs.model.limits import MAX_ORDER, MAX_PARAMETERS, MAX_SITES, whole_number
-from qcommute_rs.model.names import check_name
+from qcommute_rs.model.names import check_count, check_name
 from qcommute_rs.model.operators import Operator
 from qcommute_rs.model.parser import Parser, read_integer
 from qcommute_rs.text import excerpt
@@ -50,11 +50,7 @@ def read_sections(lines: Iterable[tuple[int, str]], name: str, *, require_order:
 def check_declared(declared: Iterable[str], used: Iterable[str]) -> tuple[str, ...]:
     """Return a list of parameters given by the user, if it is sound and covers those in use."""
     names = tuple(map(check_name, declared))
-    if len(names) > MAX_PARAMETERS:
-        raise InputError(
-            f"there are more parameters than the limit of {MAX_PARAMETERS}. "
-            "Replace some by integers."
-        )
+    check_count(names)
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"the parameter {name} is listed twice. List each once.")

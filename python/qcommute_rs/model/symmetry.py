@@ -15,7 +15,7 @@ from functools import cache
 from itertools import permutations, product
 from typing import NamedTuple
 
-from qcommute_rs.model.algebra import String, at_origin
+from qcommute_rs.model.algebra import Cell, String, at_origin
 from qcommute_rs.model.group import MAX_GROUP, Group, Motion, Symmetry, compose_motions
 from qcommute_rs.model.model import Model, densities
 
@@ -99,16 +99,18 @@ class _Search:
 
     def _plan(self) -> None:
         """Put the sites in an order in which each is, if it can be, next to an earlier one."""
-        supports = [frozenset(f[1] for f in term.string) for term in self.terms.values()]
+        supports = [tuple({f[1] for f in term.string}) for term in self.terms.values()]
         self.neighbours: list[set[int]] = [set() for _ in range(self.sites)]
         for support in set(supports):
             for site in support:
-                self.neighbours[site] |= support
+                self.neighbours[site].update(support)
+        # A site can only go to one of its colour: one under terms with the same coefficients.
         seen: list[Counter[int]] = [Counter() for _ in range(self.sites)]
         for term, support in zip(self.terms.values(), supports, strict=True):
             for site in support:
                 seen[site][term.magnitude] += 1
-        self.colours = [frozenset(counts.items()) for counts in seen]
+        palette: dict[object, int] = {}
+        self.colours = [palette.setdefault(frozenset(c.items()), len(palette)) for c in seen]
         # A site that no term touches never appears in a string, and stays where it is.
         self.parents: dict[int, int | None] = {}
         for root in range(self.sites):
@@ -173,13 +175,15 @@ class _Search:
         """Return the choices of signs that send each of these terms to a term."""
         axes, flips, letters = motion
         moves = [(axis, -1 if flip else 1) for axis, flip in zip(axes, flips, strict=True)]
+        cells: dict[Cell, Cell] = {}
         self.steps -= 1
         for string, role, magnitude, negative, (nx, ny, nz) in terms:
             self.steps -= 1 + len(string)
-            moved = [
-                (tuple([cell[axis] * sign for axis, sign in moves]), images[site], letters[letter])
-                for cell, site, letter in string
-            ]
+            moved = []
+            for cell, site, letter in string:
+                if (new := cells.get(cell)) is None:
+                    new = cells[cell] = tuple([cell[axis] * sign for axis, sign in moves])
+                moved.append((new, images[site], letters[letter]))
             image = self.terms.get((role, at_origin(tuple(sorted(moved)))))
             if image is None or image.magnitude != magnitude:
                 return 0
