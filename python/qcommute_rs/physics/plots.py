@@ -78,7 +78,7 @@ def draw_correlation(axes: Axes, frame: pl.DataFrame) -> None:
         xlabel="$t$", ylabel="$C(t)$", ylim=(max(min(shown) - 0.3 * span, -1.05), 1 + 0.08 * span)
     )
     axes.margins(x=0)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="upper right")
 
 
 def draw_spectrum(axes: Axes, frame: pl.DataFrame) -> None:

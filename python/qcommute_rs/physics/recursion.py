@@ -60,7 +60,7 @@ def continued(known: Sequence[float], dimension: int, length: int) -> Floats:
 def correlation(known: Sequence[float], dimension: int, times: Sequence[float]) -> Floats:
     """Return C(t) on the continued chain."""
     nodes, weights = _lines(known, dimension, max(map(abs, times)), "ask for earlier times")
-    return np.array([weights @ np.cos(nodes * t) for t in times])
+    return np.array([(weights * np.cos(nodes * t)).sum() for t in times])
 
 
 def spectrum(
@@ -76,8 +76,10 @@ def spectrum(
         nodes, vectors = np.linalg.eigh(np.diag(known[:-1], -1))
         weights = vectors[0] ** 2
     _log.warning("the spectrum is smoothed by a Gaussian of standard deviation %.4g", width)
-    with np.errstate(over="ignore"):
-        heights = [weights @ np.exp(-(((nodes - omega) / width) ** 2) / 2) for omega in points]
+    heights = []
+    for omega in points:
+        near = abs(nodes - omega) < 2 * _TAIL * width
+        heights.append((weights[near] * np.exp(-(((nodes[near] - omega) / width) ** 2) / 2)).sum())
     # The true heights are positive; where they vanish, rounding leaves either sign.
     density = np.maximum(heights, 0) * math.sqrt(2 * math.pi) / width
     return pl.DataFrame({"omega": points, "extrapolated": density})

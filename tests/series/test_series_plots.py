@@ -1,0 +1,67 @@
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+FIELDS = ("--set", "h0=1", "--set", "h1=1")
+PNG = b"\x89PNG"
+
+
+def curve(axes, label):
+    """Return the times at which a line is drawn."""
+    t, value = next(line for line in axes.lines if line.get_label() == label).get_xydata().T
+    return t[np.isfinite(value)]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("lanczos", *FIELDS),
+        ("correlation", *FIELDS, "--extrapolate"),
+        ("correlation", *FIELDS, "--spectrum", "0:20:50", "--resolution", "1"),
+        ("evolve", *FIELDS, "--state", "-x"),
+        ("info",),
+    ],
+)
+def test_each_command_draws(command, mixed_chain, tmp_path, arguments):
+    path = tmp_path / "picture.png"
+    assert command(arguments[0], mixed_chain.path, *arguments[1:], "--plot", path).out
+    assert path.read_bytes().startswith(PNG)
+
+
+def test_nothing_unknown_is_drawn_as_a_curve(mixed_chain):
+    left, right = Figure().subplots(1, 2)
+    mixed_chain.evolve("z", "-2:2:201", plot=left, h0=1, h1=1)
+    horizon = mixed_chain.reliable_time("z", h0=1, h1=1)
+    assert horizon - 0.02 < curve(left, "series").max() == -curve(left, "series").min() <= horizon
+    frame = mixed_chain.correlation("0:4:81", extrapolate=True, plot=right, h0=1, h1=1)
+    drawn = frame.filter(frame["t"] <= curve(right, "$C(t)$").max())
+    assert 1e-4 < (drawn["upper"] - drawn["lower"]).max() < 0.01
+    assert curve(right, "extrapolation").max() == 4
+
+
+@pytest.mark.parametrize(("name", "cause"), [("b", ".png"), ("absent/b.png", "cannot write")])
+def test_a_bad_picture_path(command, mixed_chain, tmp_path, name, cause):
+    refusal = command("lanczos", mixed_chain.path, *FIELDS, "--plot", tmp_path / name, status=2)
+    assert cause in refusal.err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("module", "option"), [("matplotlib.figure", "--plot=b.png"), ("sympy", "--symbolic")]
+)
+def test_a_missing_extra_is_named(command, mixed_chain, monkeypatch, module, option):
+    monkeypatch.setitem(sys.modules, module, None)
+    refusal = command("lanczos", mixed_chain.path, *FIELDS, option, status=2)
+    assert f"pip install {module.partition('.')[0]}" in refusal.err
+
+
+def test_the_example_draws_the_papers_figures(tmp_path, monkeypatch):
+    script = Path(__file__).parents[2] / "examples" / "paper_figures.py"
+    monkeypatch.setattr(sys, "argv", [script.name, "--orders", "8", "7", "6", f"--out={tmp_path}"])
+    runpy.run_path(str(script), run_name="__main__")
+    for name in ("mixed1d", "ising2d", "ising3d"):
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(PNG)
