@@ -185,19 +185,39 @@ def symmetrise(density, operations, characters):
     )
 
 
-def symmetric(rng, dimension, spin, character, sites, shape=None):
+def symmetrised(rng, problem, dimension, spin, character):
     """Make H even under random operations, and A even or odd under the first of them."""
-    shape = shape or Shape(dimension, sites=sites, side=3 if dimension == 1 else 2)
-    operations = [random_operation(rng, dimension, sites, spin)]
-    operations += [random_operation(rng, dimension, sites, rng.choice((0, spin, 1)))]
-    operations = operations[: rng.choice((1, 2))]
+    spins = [spin, rng.choice((0, spin, 1))][: rng.choice((1, 2))]
+    operations = [random_operation(rng, dimension, problem.sites, spin) for spin in spins]
     characters = [character, rng.choice((1, -1))][: len(operations)]
-    seed = random_problem(rng, shape)
     return twin.Problem(
-        symmetrise(seed.hamiltonian, operations, [1] * len(operations)),
-        symmetrise(seed.observable, operations, characters),
+        symmetrise(problem.hamiltonian, operations, [1] * len(operations)),
+        symmetrise(problem.observable, operations, characters),
         imaginary=rng.random() < 0.2,
     )
+
+
+def symmetric(rng, dimension, spin, character, sites):
+    shape = Shape(dimension, sites=sites, side=3 if dimension == 1 else 2)
+    return symmetrised(rng, random_problem(rng, shape), dimension, spin, character)
+
+
+def any_symmetry(rng):
+    return rng.choice((0, 1, -1)), rng.choice((1, -1))
+
+
+def any_symmetric(rng, dimension):
+    return symmetric(rng, dimension, *any_symmetry(rng), rng.choice((1, 2)))
+
+
+def symmetric_and_wide(rng, dimension):
+    problem = rng.choice((many_sites, long_range))(rng, dimension)
+    return symmetrised(rng, problem, dimension, *any_symmetry(rng))
+
+
+def symmetric_and_far_apart(rng, dimension):
+    problem = nearly_full_box(rng, dimension, rng.choice((32, 64, 128, 256)))
+    return symmetrised(rng, problem, dimension, *any_symmetry(rng))
 
 
 def affordable_orders(problem, budget, deepest=7):

@@ -7,9 +7,9 @@ import random
 
 import numpy as np
 import pytest
-from random_models import Shape, draw, random_density, random_problem
 
 import twin
+from random_models import Shape, draw, random_density, random_problem
 
 PAULI = {
     "1": np.eye(2),

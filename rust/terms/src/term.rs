@@ -1,0 +1,229 @@
+//! A term, and the bytes that stand for it.
+
+use rug::Integer;
+use rug::integer::Order;
+
+use crate::varint::{put, put_slice, take, take_slice};
+
+/// A Pauli matrix on a site. Unused axes are 0, sites count from 0, and X, Y, Z are 0, 1, 2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Factor {
+    pub cell: [i64; 3],
+    pub site: u32,
+    pub letter: u8,
+}
+
+/// Pairs of a parameter's number and its power, sorted, without zero powers.
+pub type Powers = Vec<(u32, u64)>;
+
+/// Whether it carries a factor i, its powers, and its integer.
+pub type Monomial = (bool, Powers, Integer);
+
+/// A polynomial times a string. Its buffers serve one line after another.
+#[derive(Default)]
+pub struct Term {
+    /// The number of coordinates; 0 for a constant.
+    pub dimension: usize,
+    /// Sorted, and on distinct sites.
+    pub factors: Vec<Factor>,
+    /// For each monomial: `4 * powers + 2 * imaginary + negative`, the powers, and the magnitude.
+    pub(crate) coefficient: Vec<u8>,
+}
+
+impl Term {
+    pub fn clear(&mut self) {
+        self.dimension = 0;
+        self.factors.clear();
+        self.coefficient.clear();
+    }
+
+    /// Adds a monomial, given the decimal `digits` of its magnitude. `powers` is sorted in place.
+    ///
+    /// # Panics
+    /// If `digits` is empty or holds anything else.
+    pub fn add(&mut self, imaginary: bool, negative: bool, digits: &[u8], powers: &mut Powers) {
+        powers.retain(|&(_, power)| power > 0);
+        powers.sort_unstable();
+        let bytes = &mut self.coefficient;
+        put(
+            bytes,
+            4 * powers.len() as u128 + 2 * u128::from(imaginary) + u128::from(negative),
+        );
+        for &(parameter, power) in powers.iter() {
+            put(bytes, parameter.into());
+            put(bytes, power.into());
+        }
+        assert!(!digits.is_empty() && digits.iter().all(u8::is_ascii_digit));
+        if digits.len() <= u128::MAX.ilog10() as usize {
+            let value = digits
+                .iter()
+                .fold(0, |value, digit| 10 * value + u128::from(digit - b'0'));
+            let length = (u128::BITS - value.leading_zeros()).div_ceil(8);
+            put_slice(bytes, &value.to_le_bytes()[..length as usize]);
+        } else {
+            let value = Integer::from(Integer::parse(digits).expect("checked above"));
+            put_slice(bytes, &value.to_digits(Order::Lsf));
+        }
+    }
+
+    /// Writes bytes that two strings share exactly when one is a translate of the other.
+    ///
+    /// They are `4 * weight + dimension`, then for each factor its step from the one before. A
+    /// short step takes one byte, `3 * code + letter`, where the code's digits are the steps along
+    /// the axes and, in 1D and 2D, the site. Any other step is [`LONG`] + letter, then each number.
+    pub(crate) fn write_key(&self, bytes: &mut Vec<u8>) {
+        put(bytes, (4 * self.factors.len() + self.dimension) as u128);
+        let mut before = self.factors.first().map_or([0; 3], |first| first.cell);
+        for factor in &self.factors {
+            let step = [0, 1, 2].map(|axis| factor.cell[axis] - before[axis]);
+            before = factor.cell;
+            let numbers = [step[0], step[1], step[2], factor.site.into()];
+            let code = numbers
+                .iter()
+                .zip(SHORT[self.dimension])
+                .try_fold(0, |code, (n, range)| {
+                    let (least, count) = range;
+                    (least..least + count)
+                        .contains(n)
+                        .then(|| code * count + n - least)
+                });
+            if let Some(code) = code {
+                bytes.push(3 * code as u8 + factor.letter);
+            } else {
+                bytes.push(LONG + factor.letter);
+                for number in numbers {
+                    put(bytes, ((number << 1) ^ (number >> 63)) as u64 as u128);
+                }
+            }
+        }
+    }
+}
+
+/// For each dimension, the least value and the count of each digit of a short step.
+const SHORT: [[(i64, i64); 4]; 4] = [
+    [(0, 0); 4],
+    [(0, 21), (0, 1), (0, 1), (0, 4)],
+    [(0, 2), (-7, 14), (0, 1), (0, 3)],
+    [(0, 2), (-3, 6), (-3, 7), (0, 1)],
+];
+const LONG: u8 = 3 * 84;
+
+/// Returns the dimension and the factors of a key, with the first factor in cell 0.
+pub(crate) fn read_key(mut bytes: &[u8]) -> (usize, Vec<Factor>) {
+    let dimension = take(&mut bytes) as usize % 4;
+    let (mut cell, mut factors) = ([0; 3], Vec::new());
+    while let Some(&byte) = bytes.split_off_first() {
+        let mut numbers = [0; 4];
+        if byte < LONG {
+            let mut code = i64::from(byte / 3);
+            for (number, (least, count)) in numbers.iter_mut().zip(SHORT[dimension]).rev() {
+                *number = least + code % count;
+                code /= count;
+            }
+        } else {
+            numbers.fill_with(|| {
+                let zigzag = take(&mut bytes) as u64;
+                (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64)
+            });
+        }
+        cell = [0, 1, 2].map(|axis| cell[axis] + numbers[axis]);
+        factors.push(Factor {
+            cell,
+            site: numbers[3] as u32,
+            letter: byte % 3,
+        });
+    }
+    (dimension, factors)
+}
+
+/// Orders keys by weight first, so that the simplest strings are the ones reported.
+pub(crate) fn rank(key: &[u8]) -> (u128, &[u8]) {
+    (take(&mut &key[..]), key)
+}
+
+pub(crate) fn read_monomials(mut bytes: &[u8]) -> impl Iterator<Item = Monomial> {
+    std::iter::from_fn(move || {
+        let head = (!bytes.is_empty()).then(|| take(&mut bytes))?;
+        let powers = (0..head / 4).map(|_| (take(&mut bytes) as u32, take(&mut bytes) as u64));
+        let powers = powers.collect();
+        let magnitude = Integer::from_digits(take_slice(&mut bytes), Order::Lsf);
+        Some((
+            head & 2 != 0,
+            powers,
+            if head & 1 == 0 { magnitude } else { -magnitude },
+        ))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_keeps_every_step_short_or_long() {
+        let steps = [
+            -5_000_000_000,
+            -8,
+            -7,
+            -4,
+            -3,
+            0,
+            1,
+            2,
+            3,
+            4,
+            6,
+            7,
+            20,
+            21,
+            1 << 40,
+        ];
+        for (dimension, n) in (1..=3).flat_map(|d| (0..15 * 15 * 15 * 5).map(move |n| (d, n))) {
+            let mut cell = [n % 15, n / 15 % 15, n / 225 % 15].map(|index| steps[index]);
+            cell[dimension..].fill(0);
+            let factors = vec![
+                Factor {
+                    cell: [0; 3],
+                    site: 0,
+                    letter: 2,
+                },
+                Factor {
+                    cell,
+                    site: (n / 3375) as u32,
+                    letter: (n % 3) as u8,
+                },
+            ];
+            let term = Term {
+                dimension,
+                factors,
+                ..Term::default()
+            };
+            let mut key = Vec::new();
+            term.write_key(&mut key);
+            assert_eq!(read_key(&key), (dimension, term.factors));
+        }
+    }
+
+    #[test]
+    fn integers_survive_on_both_sides_of_the_machine_limit() {
+        for length in 1..80 {
+            let digits = "9".repeat(length);
+            let mut term = Term::default();
+            term.add(
+                true,
+                true,
+                digits.as_bytes(),
+                &mut vec![(7, 300), (1, 0), (0, 2)],
+            );
+            let expected = (
+                true,
+                vec![(0, 2), (7, 300)],
+                -digits.parse::<Integer>().unwrap(),
+            );
+            assert_eq!(
+                read_monomials(&term.coefficient).collect::<Vec<_>>(),
+                [expected]
+            );
+        }
+    }
+}
