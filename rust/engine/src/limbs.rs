@@ -47,7 +47,7 @@ pub fn compare(a: &[u64], b: &[u64]) -> Ordering {
 /// `a < b` as unsigned integers, without a branch.
 #[inline(always)]
 pub fn less(a: &[u64], b: &[u64]) -> bool {
-    a.iter().zip(b).fold(false, |less, (a, b)| (a < b) | (a == b) & less)
+    a.iter().zip(b).fold(false, |borrow, (a, b)| a.borrowing_sub(*b, borrow).1)
 }
 
 #[inline(always)]
@@ -89,15 +89,16 @@ pub fn multiply(product: &mut [u64], a: &[u64], b: &[u64]) {
     }
 }
 
-/// The number of bits in the magnitude, or one too few for a negative power of two. So the
-/// magnitude is at most two to this power.
-#[inline]
-pub fn magnitude_bits(limbs: &[u64]) -> usize {
-    let flip = u64::from(is_negative(limbs)).wrapping_neg();
-    limbs
-        .iter()
-        .rposition(|&limb| limb != flip)
-        .map_or(0, |top| 64 * top + width(limbs[top] ^ flip))
+/// The least power of two that bounds the magnitudes of integers of `len` limbs each, or one more.
+#[inline(always)]
+pub fn magnitude_bits(integers: &[u64], len: usize) -> usize {
+    let (mut bits, mut rest) = (0, integers);
+    while let Some(limbs) = rest.split_off(..len) {
+        let flip = u64::from(is_negative(limbs)).wrapping_neg();
+        let top = limbs[1..].iter().rposition(|&limb| limb != flip).map_or(0, |top| top + 1);
+        bits = bits.max(64 * top + width(limbs[top] ^ flip));
+    }
+    bits
 }
 
 pub fn assign(out: &mut Integer, limbs: &[u64]) {
@@ -128,7 +129,7 @@ mod tests {
         let mut back = Integer::new();
         for a in &values {
             let x = from_integer(a, 5);
-            assert!(*a.as_abs() <= Integer::from(1) << magnitude_bits(&x) as u32);
+            assert!(*a.as_abs() <= Integer::from(1) << magnitude_bits(&x, 5) as u32);
             for b in &values {
                 let (y, mut out) = (from_integer(b, 5), [0; 5]);
                 multiply(&mut out, &x, &y);

@@ -33,6 +33,11 @@ impl BitOr for Lanes {
 pub trait Simd: Copy {
     /// The smallest lane's value, and two set bits for each lane that has it.
     fn smallest(self, lanes: Lanes) -> (u16, u32);
+
+    #[inline(always)]
+    fn xor<const W: usize>(self, a: [u64; W], b: [u64; W]) -> [u64; W] {
+        std::array::from_fn(|word| a[word] ^ b[word])
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,6 +72,19 @@ impl Simd for Avx2 {
             let least = _mm_minpos_epu16(halves);
             let equal = _mm256_cmpeq_epi16(lanes, _mm256_broadcastw_epi16(least));
             (_mm_cvtsi128_si32(least) as u16, _mm256_movemask_epi8(equal) as u32)
+        }
+    }
+
+    #[inline(always)]
+    fn xor<const W: usize>(self, a: [u64; W], b: [u64; W]) -> [u64; W] {
+        use bytemuck::cast;
+        use std::arch::x86_64::*;
+        match W {
+            // SAFETY: an `Avx2` is made only once the features are detected.
+            2 => cast(unsafe { _mm_xor_si128(cast(a), cast(b)) }),
+            // SAFETY: as above.
+            4 => cast(unsafe { _mm256_xor_si256(cast(a), cast(b)) }),
+            _ => Portable.xor(a, b),
         }
     }
 }
@@ -128,6 +146,17 @@ impl Isa {
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 fn with_avx2<V: Vectorised>(work: V, simd: Avx2) -> V::Output {
     work.run(simd)
+}
+
+/// Keeps the compiler from vectorising or unrolling the loop around it, which costs more than it
+/// gains where a loop runs three or four times. It emits no instruction.
+#[inline(always)]
+pub fn keep_scalar() {
+    // SAFETY: the block is empty.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
 }
 
 /// Starts loading the cache line at `address`, which need not be valid.

@@ -116,7 +116,10 @@ pub struct SegmentTally<'a, const D: usize> {
     squares: FxHashMap<u64, ([u32; 2], Sum)>,
     /// The letter counts on each site of the cell that have occurred, each with its number.
     counts: FxHashMap<Vec<Counts>, u32>,
+    /// By the number of the counts and that of the monomial.
     sums: FxHashMap<(u32, u32), Sum>,
+    /// Most terms need only these, by monomial: its own square, and its sum with the first counts.
+    common: Vec<(Sum, Sum)>,
     isa: Isa,
 }
 
@@ -139,7 +142,8 @@ fn codes(monomials: &[Monomial]) -> Vec<(u64, u64)> {
 impl<'a, const D: usize> SegmentTally<'a, D> {
     pub fn new(orbits: &'a Orbits<'a, D>, monomials: Vec<Monomial>, isa: Isa) -> Self {
         let (squares, counts, sums) = Default::default();
-        Self { orbits, codes: codes(&monomials), monomials, squares, counts, sums, isa }
+        let common = monomials.iter().map(|_| Default::default()).collect();
+        Self { orbits, codes: codes(&monomials), monomials, common, squares, counts, sums, isa }
     }
 
     /// For each string, the number of its letter counts.
@@ -173,26 +177,26 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         let group = self.orbits.model.group.len() as u32;
         tally.orbits += block.len() as u64;
         tally.terms += block.monomials.len() as u64;
-        let (mut bits, mut large) = (0, Vec::new());
+        let (len, mut bits, mut large) = (block.limbs, 0, Vec::new());
         for (string, (&stabiliser, &counts)) in stabilisers.iter().zip(&numbers).enumerate() {
             tally.strings += u64::from(if stabiliser == 1 { group } else { group / stabiliser });
             let terms = block.terms(string);
-            let widest = terms
-                .clone()
-                .map(|term| limbs::magnitude_bits(block.value(term)))
-                .max()
-                .unwrap_or(0);
-            let widest = widest + limbs::width(u64::from(stabiliser) - 1);
+            let (monomials, values) = (
+                &block.monomials[terms.clone()],
+                &block.values[terms.start * len..terms.end * len],
+            );
+            let widest =
+                limbs::magnitude_bits(values, len) + limbs::width(u64::from(stabiliser) - 1);
             bits = bits.max(widest);
-            let monomials = &block.monomials[terms.clone()];
             if widest <= 62 {
-                let value = |i: usize| block.value(terms.start + i)[0] as i64;
                 for (i, &monomial) in monomials.iter().enumerate() {
-                    self.sums.entry((counts, monomial)).or_default().add(value(i).into());
-                    let weighted = i128::from(value(i) * i64::from(stabiliser));
-                    for (j, &other) in monomials[..=i].iter().enumerate() {
+                    let value = values[i * len] as i64;
+                    let weighted = i128::from(value * i64::from(stabiliser));
+                    self.sum(counts, monomial).add(value.into());
+                    self.common[monomial as usize].0.add(weighted * i128::from(value));
+                    for (j, &other) in monomials[..i].iter().enumerate() {
                         self.square(monomial, other)
-                            .add((weighted * i128::from(value(j))) << u8::from(j < i));
+                            .add(2 * (weighted * i128::from(values[j * len] as i64)));
                     }
                 }
             } else {
@@ -217,13 +221,21 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
     ) {
         let (weighted, values) = values.split_first_mut().expect("there is room to work");
         for (i, (&monomial, value)) in monomials.iter().zip(&*values).enumerate() {
-            self.sums.entry((counts, monomial)).or_default().large += value;
+            self.sum(counts, monomial).large += value;
             rug::Assign::assign(weighted, value * stabiliser);
-            self.square(monomial, monomial).large += &*weighted * value;
+            self.common[monomial as usize].0.large += &*weighted * value;
             *weighted <<= 1;
             for (&other, value) in monomials[..i].iter().zip(&*values) {
                 self.square(monomial, other).large += &*weighted * value;
             }
+        }
+    }
+
+    #[inline(always)]
+    fn sum(&mut self, counts: u32, monomial: u32) -> &mut Sum {
+        match counts {
+            0 => &mut self.common[monomial as usize].1,
+            _ => self.sums.entry((counts, monomial)).or_default(),
         }
     }
 
@@ -235,12 +247,16 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
 
     pub fn finish(self, tally: &mut Tally) {
         let monomial = |number: u32| &self.monomials[number as usize];
-        for ([a, b], sum) in self.squares.into_values() {
+        let (own, first): (Vec<_>, Vec<_>) = (0..)
+            .zip(self.common)
+            .map(|(i, (square, sum))| (([i, i], square), ((0, i), sum)))
+            .unzip();
+        for ([a, b], sum) in self.squares.into_values().chain(own) {
             *tally.squares.entry(multiply_monomials(monomial(a), monomial(b))).or_default() +=
                 sum.total();
         }
         let counts: Vec<_> = self.counts.into_iter().sorted_by_key(|(_, number)| *number).collect();
-        for ((number, powers), sum) in self.sums {
+        for ((number, powers), sum) in self.sums.into_iter().chain(first) {
             let sums = tally.sums.entry(counts[number as usize].0.clone()).or_default();
             *sums.entry(monomial(powers).clone()).or_default() += sum.total();
         }

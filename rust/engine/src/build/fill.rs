@@ -10,7 +10,7 @@ use crate::class::Window;
 use crate::control::Control;
 use crate::error::Result;
 use crate::layout::Layout;
-use crate::model::{Model, multiply_monomials};
+use crate::model::{Model, Monomial, Term, multiply_monomials};
 use crate::orbit::{Orbits, Scratch};
 use crate::simd::Isa;
 use crate::table::{Format, Multiplier, Origin, Products, Table};
@@ -83,28 +83,18 @@ impl<'a, const D: usize> Filler<'a, D> {
             let mut block = Block::new(columns.len(), self.format.limbs);
             for source in class {
                 let mut reader = SegmentReader::open(&self.chunks[source.chunk], &source.segment)?;
-                // For each term of H that has made a product: its integers and their monomials' numbers.
-                let mut coefficients = vec![Vec::new(); model.hamiltonian.len()];
+                // Filled in for each term of H when it first makes a product.
+                let mut multipliers = vec![Vec::new(); model.hamiltonian.len()];
                 while reader.next(&mut block, isa)? {
                     control.check()?;
                     kernel.scan(&block, &mut |term, products| {
-                        if coefficients[term].is_empty() {
-                            coefficients[term].extend(
-                                model.hamiltonian[term].coefficient.iter().map(
-                                    |(factor, integer)| {
-                                        (
-                                            limbs::from_integer(integer, block.limbs),
-                                            self.dictionary.products(&reader.monomials, factor),
-                                        )
-                                    },
-                                ),
-                            );
+                        if multipliers[term].is_empty() {
+                            multipliers[term] =
+                                self.multipliers(&model.hamiltonian[term], &reader.monomials);
                         }
-                        let mut multipliers = coefficients[term]
+                        multipliers[term]
                             .iter()
-                            .map(|(integer, monomials)| Multiplier { integer, monomials });
-                        multipliers
-                            .try_for_each(|multiplier| table.add(products, &block, &multiplier))
+                            .try_for_each(|multiplier| table.add(products, &block, multiplier))
                     })?;
                     read += block.monomials.len();
                     progress(read as f64 / all as f64);
@@ -112,6 +102,14 @@ impl<'a, const D: usize> Filler<'a, D> {
             }
         }
         Ok(())
+    }
+
+    /// One for each monomial of the term's coefficient, for a source with these monomials.
+    fn multipliers(&self, term: &Term<D>, source: &[Monomial]) -> Vec<Multiplier> {
+        let multiplier = |(factor, integer): &(_, _)| {
+            Multiplier::new(integer, self.format.limbs, self.dictionary.products(source, factor))
+        };
+        term.coefficient.iter().map(multiplier).collect()
     }
 
     /// Adds each string of the observable to its orbit, as a multiple of a source that is 1.
@@ -141,14 +139,9 @@ impl<'a, const D: usize> Filler<'a, D> {
                 stride: keys.len(),
                 origins: &[Origin { string: 0, negative }],
             };
-            for (monomial, integer) in &term.coefficient {
-                let (integer, number) =
-                    (limbs::from_integer(integer, limbs), self.dictionary.number(monomial));
-                table.add(
-                    &products,
-                    &one,
-                    &Multiplier { integer: &integer, monomials: &[number] },
-                )?;
+            for multiplier in self.multipliers(term, &[vec![0; self.orbits.model.parameters.len()]])
+            {
+                table.add(&products, &one, &multiplier)?;
             }
         }
         Ok(())

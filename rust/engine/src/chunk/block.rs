@@ -37,17 +37,12 @@ impl Block {
         self.len() == 0
     }
 
-    pub fn is_full(&self) -> bool {
-        self.len() >= MAX_STRINGS
-            || self.len() * self.keys.len() >= MAX_KEY_WORDS
-            || self.values.len() >= MAX_VALUE_WORDS
-    }
-
-    pub fn clear(&mut self) {
-        self.keys.iter_mut().for_each(Vec::clear);
-        self.starts.truncate(1);
-        self.monomials.clear();
-        self.values.clear();
+    /// How many strings go into one block of this shape, given where their terms begin and end.
+    pub fn room(&self, starts: &[u32]) -> usize {
+        let strings =
+            (starts.len() - 1).min(MAX_STRINGS).min(MAX_KEY_WORDS.div_ceil(self.keys.len()));
+        starts[..strings]
+            .partition_point(|start| (start - starts[0]) as usize * self.limbs < MAX_VALUE_WORDS)
     }
 
     #[inline(always)]
@@ -137,21 +132,28 @@ impl Block {
         scratch.resize(2 * terms, 0);
         let (tags, magnitudes) = scratch.split_at_mut(terms);
         bytes = get(bytes, tags)?;
-        let ends = tags.iter().map(|tag| (tag >> 1 & 1) as usize).sum::<usize>();
-        if ends != strings || tags.last()? & 2 == 0 || tags.iter().max()? >> 2 >= monomials as u64 {
+        let (mut ends, mut highest) = (0, 0);
+        for &tag in &*tags {
+            (ends, highest) = (ends + (tag >> 1 & 1) as usize, highest.max(tag));
+        }
+        if ends != strings || tags.last()? & 2 == 0 || highest >> 2 >= monomials as u64 {
             return None;
         }
         self.monomials.clear();
         self.monomials.extend(tags.iter().map(|tag| (tag >> 2) as u32));
         self.starts.resize(strings + 1, 0);
-        let mut string = 1;
+        let (starts, mut string) = (&mut self.starts[..], 1);
         for (term, tag) in tags.iter().enumerate() {
-            self.starts[string] = term as u32 + 1;
+            starts[string] = term as u32 + 1;
             string += (tag >> 1 & 1) as usize;
         }
         self.values.clear();
         self.values.resize(terms * self.limbs, 0);
         for i in 0..stored {
+            if self.limbs == 1 {
+                bytes = get(bytes, &mut self.values)?;
+                continue;
+            }
             bytes = get(bytes, magnitudes)?;
             self.values[i..]
                 .iter_mut()

@@ -84,27 +84,60 @@ pub fn decode<'a>(bytes: &'a [u8], values: &mut [u64]) -> Option<&'a [u8]> {
     let uniform = widths[0] == widths[3];
     let (selectors, payload) =
         bytes.split_at_checked(if uniform { 0 } else { values.len().div_ceil(4) })?;
-    let (last, mut at) = (payload.len().checked_sub(16)?, 0);
-    let mut next = |choice: usize| {
-        // Clamping keeps a bad column in bounds without a branch; the length check below refuses it.
-        let byte = (at / 8).min(last);
-        let bits = payload[byte..].first_chunk().map_or(0, |&sixteen| u128::from_le_bytes(sixteen));
-        let value = (bits >> (at % 8)) as u64 & masks[choice];
-        at += widths[choice];
-        value << shift
-    };
-    if uniform {
-        values.fill_with(|| next(0));
+    let last = payload.len().checked_sub(PADDING)?;
+    let unpack = Unpack { widths, masks, shift, selectors, payload, last };
+    // A value of up to 57 bits lies within the eight bytes from the one that it begins in.
+    let at = if widths.iter().all(|&bits| bits <= 57) {
+        unpack.run::<8>(values)
     } else {
+        unpack.run::<16>(values)
+    };
+    (at.div_ceil(8) <= last).then(|| &payload[at.div_ceil(8)..])
+}
+
+struct Unpack<'a> {
+    widths: [usize; 4],
+    masks: [u64; 4],
+    shift: u8,
+    selectors: &'a [u8],
+    payload: &'a [u8],
+    /// The last byte at which a load may begin.
+    last: usize,
+}
+
+impl Unpack<'_> {
+    /// Loads `LOAD` bytes for each value, and returns the number of bits read.
+    #[inline(always)]
+    fn run<const LOAD: usize>(&self, values: &mut [u64]) -> usize {
+        let mut at = 0;
+        if self.selectors.is_empty() {
+            for value in values {
+                *value = self.next::<LOAD>(&mut at, 0);
+            }
+            return at;
+        }
         let (fours, rest) = values.as_chunks_mut::<4>();
-        for (four, &byte) in fours.iter_mut().zip(selectors) {
+        for (four, &byte) in fours.iter_mut().zip(self.selectors) {
             for (i, value) in four.iter_mut().enumerate() {
-                *value = next(usize::from(byte >> (2 * i) & 3));
+                *value = self.next::<LOAD>(&mut at, byte >> (2 * i));
             }
         }
         for (i, value) in rest.iter_mut().enumerate() {
-            *value = next(usize::from(selectors[fours.len()] >> (2 * i) & 3));
+            *value = self.next::<LOAD>(&mut at, self.selectors[fours.len()] >> (2 * i));
         }
+        at
     }
-    (at.div_ceil(8) <= last).then(|| &payload[at.div_ceil(8)..])
+
+    #[inline(always)]
+    fn next<const LOAD: usize>(&self, at: &mut usize, selector: u8) -> u64 {
+        // A bad column reads its last bytes again and again, until `decode` refuses its length.
+        let (byte, bit, choice) = ((*at / 8).min(self.last), *at % 8, usize::from(selector & 3));
+        let mut bytes = [0; 16];
+        // SAFETY: `last` is PADDING >= LOAD bytes before the end of the payload.
+        bytes[..LOAD].copy_from_slice(unsafe { self.payload.get_unchecked(byte..byte + LOAD) });
+        let wide = u128::from_le_bytes(bytes);
+        let bits = if LOAD == 8 { wide as u64 >> bit } else { (wide >> bit) as u64 };
+        *at += self.widths[choice];
+        (bits & self.masks[choice]) << self.shift
+    }
 }

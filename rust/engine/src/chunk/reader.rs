@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::ErrorKind;
+use std::os::unix::fs::FileExt;
 
 use memmap2::{Mmap, MmapOptions};
 
@@ -17,14 +18,33 @@ use crate::simd::Isa;
 /// Mapped pages count towards the memory limit, so only this much is mapped at a time.
 const MAP_BYTES: u64 = 1 << 20;
 
+/// What is read on opening a segment, of which only the monomials may be wanted.
+const FIRST_BYTES: u64 = 1 << 13;
+/// Below this, setting up a map costs more than reading.
+const SHORT_BYTES: u64 = 1 << 17;
+
 pub struct ChunkFile {
     chunk: Chunk,
     file: File,
-    /// The mapped part and its position in the file.
-    map: Option<(u64, Mmap)>,
+    /// The part at hand and its position in the file.
+    view: Option<(u64, View)>,
     /// Where reading is expected to stop, so that a short segment maps few pages.
     horizon: u64,
     bytes: Vec<u8>,
+}
+
+enum View {
+    Read(Vec<u8>),
+    Mapped(Mmap),
+}
+
+impl View {
+    fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Read(bytes) => bytes,
+            Self::Mapped(map) => map,
+        }
+    }
 }
 
 impl ChunkFile {
@@ -33,7 +53,7 @@ impl ChunkFile {
             ErrorKind::NotFound => Error::damage(&chunk.path, "the file is missing"),
             _ => Error::io("read", &chunk.path)(error),
         })?;
-        Ok(Self { chunk: chunk.clone(), file, map: None, horizon: 0, bytes: Vec::new() })
+        Ok(Self { chunk: chunk.clone(), file, view: None, horizon: 0, bytes: Vec::new() })
     }
 
     fn damage(&self, reason: impl Into<String>) -> Error {
@@ -54,23 +74,37 @@ impl ChunkFile {
         let end = start.checked_add(len).filter(|&end| end <= self.chunk.bytes);
         let end =
             end.ok_or_else(|| self.damage(format!("the data at byte {start} run past its end")))?;
-        let (at, map) = match self.map.take() {
-            Some((at, map)) if at <= start && end <= at + map.len() as u64 => (at, map),
-            stale => {
-                drop(stale);
-                (
-                    start,
-                    self.map(start, self.horizon.saturating_sub(start).min(MAP_BYTES).max(len))?,
-                )
-            }
-        };
+        if self
+            .view
+            .as_ref()
+            .is_none_or(|(at, view)| start < *at || end > at + view.bytes().len() as u64)
+        {
+            self.view = None;
+            let len = self.horizon.saturating_sub(start).min(MAP_BYTES).max(len);
+            self.view = Some((
+                start,
+                if len <= SHORT_BYTES { self.read(start, len) } else { self.map(start, len) }?,
+            ));
+        }
+        let (at, view) = self.view.as_ref().expect("the view was just set");
         self.bytes.clear();
-        self.bytes.extend_from_slice(&map[(start - at) as usize..(end - at) as usize]);
-        self.map = Some((at, map));
+        self.bytes.extend_from_slice(&view.bytes()[(start - at) as usize..(end - at) as usize]);
         Ok(())
     }
 
-    fn map(&self, start: u64, len: u64) -> Result<Mmap> {
+    fn read(&self, start: u64, len: u64) -> Result<View> {
+        let mut bytes = vec![0; len as usize];
+        self.file.read_exact_at(&mut bytes, start).map_err(|error| self.failure(error))?;
+        Ok(View::Read(bytes))
+    }
+
+    /// Blames a wrong size for a failure to read, if the size is wrong.
+    fn failure(&self, error: std::io::Error) -> Error {
+        self.check_size().err().unwrap_or_else(|| Error::io("read", &self.chunk.path)(error))
+    }
+
+    fn map(&self, start: u64, len: u64) -> Result<View> {
+        self.check_size()?;
         // SAFETY: chunks never change once they have their name. Should one be changed all the
         // same, the map is only ever copied from, and the copy is checksummed before use.
         let map = unsafe { MmapOptions::new().offset(start).len(len as usize).map(&self.file) };
@@ -80,11 +114,11 @@ impl ChunkFile {
         match map.advise(memmap2::Advice::PopulateRead) {
             // Kernels before 5.14 do not know this advice.
             Err(error) if error.kind() != ErrorKind::InvalidInput => {
-                return Err(Error::io("read", &self.chunk.path)(error));
+                return Err(self.failure(error));
             }
             _ => {}
         }
-        Ok(map)
+        Ok(View::Mapped(map))
     }
 
     fn word(&self, at: usize) -> u64 {
@@ -93,7 +127,9 @@ impl ChunkFile {
 
     /// Loads the frame at `*offset` and steps past it. Returns its checksum.
     fn frame(&mut self, offset: &mut u64) -> Result<u64> {
-        self.check_size()?;
+        if let Some((_, View::Mapped(_))) = self.view {
+            self.check_size()?;
+        }
         self.load(*offset, FRAME_HEADER as u64)?;
         let (len, sum) = (self.word(0), self.word(8));
         self.load(*offset + FRAME_HEADER as u64, len)?;
@@ -166,8 +202,9 @@ pub struct SegmentReader {
 impl SegmentReader {
     pub fn open(chunk: &Chunk, segment: &Segment) -> Result<Self> {
         let (mut file, mut offset) = (ChunkFile::open(chunk)?, segment.start);
-        file.horizon = segment.end;
+        file.horizon = segment.end.min(offset + FIRST_BYTES);
         file.frame(&mut offset)?;
+        file.horizon = segment.end;
         Ok(Self { monomials: file.json()?, file, offset, scratch: Vec::new() })
     }
 

@@ -1,7 +1,7 @@
 //! The kernel for bit planes. It never tries a pair that commutes.
 //!
-//! A block passes through short loops, each over all of its strings or products. None of them
-//! branches on a string, since such a branch would be mispredicted about once a product.
+//! A block passes through short loops, each over all of its strings or products. They select and
+//! compact where they could branch on a string, which would be mispredicted about once a product.
 
 use super::plane::Plane;
 use super::rules::{Rule, Transition};
@@ -11,19 +11,19 @@ use crate::class::Window;
 use crate::error::Result;
 use crate::layout::letter_masks;
 use crate::model::pauli::{Counts, IDENTITY};
-use crate::orbit::frame::{Choice, Frame, Row};
+use crate::orbit::frame::Frame;
+use crate::orbit::rows::Quad;
 use crate::simd::{Isa, Lanes, Simd, Vectorised};
 use crate::table::{Origin, Products};
 
 /// Hits are turned into products once there are this many, so that they stay in the first cache.
 const BATCH: usize = MAX_STRINGS;
 
-/// A string and a site at which a rule applies, and later the lane of the product's representative.
+/// A string and a site at which a rule applies.
 #[derive(Clone, Copy, Default)]
 struct Hit {
     string: u16,
     site: u16,
-    choice: Choice,
 }
 
 pub struct PlaneKernel<'a, P> {
@@ -43,7 +43,7 @@ struct State<'a, P> {
     anchors: Vec<P>,
     /// For each string, once a rule of this transition applies: its factors and their hashes.
     prepared: Vec<bool>,
-    rows: Vec<Row>,
+    rows: Vec<Quad>,
     hashes: Vec<Lanes>,
     hits: Vec<Hit>,
     keys: Vec<u64>,
@@ -92,7 +92,7 @@ impl<P: Plane> Vectorised for Scan<'_, '_, '_, P> {
     type Output = Result<()>;
 
     #[inline(always)]
-    fn run(self, simd: impl Simd) -> Result<()> {
+    fn run(self, _: impl Simd) -> Result<()> {
         let state = &mut self.kernel.state;
         state.load(self.block);
         for transition in &self.kernel.transitions {
@@ -102,13 +102,7 @@ impl<P: Plane> Vectorised for Scan<'_, '_, '_, P> {
                 state.prepare(active, transition);
                 while active > 0 {
                     let hits = state.take_hits(&mut active);
-                    let hits = state.choose(simd, rule, hits);
-                    let count = match state.frame.words {
-                        1 => state.represent::<1>(rule, hits),
-                        2 => state.represent::<2>(rule, hits),
-                        4 => state.represent::<4>(rule, hits),
-                        _ => state.represent::<8>(rule, hits),
-                    };
+                    let count = self.kernel.isa.vectorise(Represent { state, rule, hits });
                     let (keys, stride) = (&state.keys, state.frame.words);
                     (self.sink)(
                         rule.term,
@@ -123,8 +117,8 @@ impl<P: Plane> Vectorised for Scan<'_, '_, '_, P> {
 
 impl<P: Plane> State<'_, P> {
     #[inline(always)]
-    fn weight(&self) -> usize {
-        self.counts.iter().sum()
+    fn quads(&self) -> usize {
+        self.counts.iter().sum::<usize>().div_ceil(4)
     }
 
     #[inline(always)]
@@ -151,11 +145,12 @@ impl<P: Plane> State<'_, P> {
         self.active.resize(len, 0);
         self.anchors.resize(len, P::default());
         self.prepared.resize(len, false);
-        self.rows.resize(len * self.weight(), Row::default());
+        self.rows.resize(len * self.quads(), Quad::default());
         self.hashes.resize(len * self.frame.groups(), Lanes::default());
-        self.hits.resize(BATCH + len, Hit::default());
-        self.keys.resize((BATCH + len) * self.frame.words, 0);
-        self.origins.resize(BATCH + len, Origin::default());
+        let hits = BATCH.min(len * self.counts.iter().sum::<usize>()) + len;
+        self.hits.resize(hits, Hit::default());
+        self.keys.resize(hits * self.frame.words, 0);
+        self.origins.resize(hits, Origin::default());
     }
 
     /// Fills `active` and `anchors`, and returns how many there are.
@@ -196,27 +191,31 @@ impl<P: Plane> State<'_, P> {
 
     #[inline(always)]
     fn prepare(&mut self, active: usize, transition: &Transition<P>) {
-        let (mut fresh, mut count) = ([0; MAX_STRINGS], 0);
+        let (quads, counts, table) = (self.quads(), self.counts, &*transition.rows);
+        let (mut fresh, mut count, prepared) = ([0; MAX_STRINGS], 0, &mut self.prepared[..]);
         for &string in &self.active[..active] {
-            fresh[count] = string;
-            count += usize::from(!std::mem::replace(&mut self.prepared[usize::from(string)], true));
+            fresh[count % MAX_STRINGS] = string;
+            count += usize::from(!std::mem::replace(&mut prepared[usize::from(string)], true));
         }
-        let (fresh, weight, groups) = (&fresh[..count], self.weight(), self.frame.groups());
-        let mut start = 0;
-        // Every string of a class has the same counts, so these loops always run equally long.
-        for ((letter, rows), count) in self.letters.iter().zip(&transition.rows).zip(self.counts) {
-            for string in fresh.iter().map(|&string| usize::from(string)) {
-                let mut sites = letter[string];
-                for row in &mut self.rows[string * weight + start..][..count] {
-                    *row = rows[sites.pop()];
+        let [x, y, z, _] = self.letters.each_ref().map(|letter| &letter[..prepared.len()]);
+        let (rows, hashes, first) = (&mut self.rows[..], &mut self.hashes[..], self.frame.group(0));
+        for string in fresh[..count].iter().map(|&string| usize::from(string)) {
+            let (mut rest, mut hash) =
+                (rows[string * quads..][..quads].as_flattened_mut(), Lanes::default());
+            // Every string of a class has the same counts, so these loops always run equally long.
+            for (letter, mut sites) in [x[string], y[string], z[string]].into_iter().enumerate() {
+                for row in rest.split_off_mut(..counts[letter]).unwrap_or_default() {
+                    *row = table[letter][sites.pop()];
+                    hash = first.hash(hash, &[*row]);
                 }
             }
-            start += count;
+            hashes[string] = hash;
         }
-        for group in 0..groups {
-            for string in fresh.iter().map(|&string| usize::from(string)) {
-                self.hashes[string * groups + group] =
-                    self.frame.hash(group, &self.rows[string * weight..][..weight]);
+        for (group, hashes) in hashes.chunks_exact_mut(prepared.len()).enumerate().skip(1) {
+            let group = self.frame.group(group);
+            for string in fresh[..count].iter().map(|&string| usize::from(string)) {
+                hashes[string] =
+                    group.hash(Lanes::default(), rows[string * quads..][..quads].as_flattened());
             }
         }
     }
@@ -224,66 +223,85 @@ impl<P: Plane> State<'_, P> {
     /// Takes one anchor from each active string, again and again, until there is a batch of hits.
     #[inline(always)]
     fn take_hits(&mut self, active: &mut usize) -> usize {
-        let mut count = 0;
-        while *active > 0 && count < BATCH {
-            let (strings, anchors) = (&mut self.active[..*active], &mut self.anchors[..*active]);
+        let (mut count, mut left) = (0, *active);
+        while left > 0 && count < BATCH {
+            let (strings, anchors) = (&mut self.active[..left], &mut self.anchors[..left]);
             let mut kept = 0;
-            for (i, hit) in self.hits[count..][..*active].iter_mut().enumerate() {
+            for (i, hit) in self.hits[count..][..left].iter_mut().enumerate() {
                 let (string, mut rest) = (strings[i], anchors[i]);
-                (hit.string, hit.site) = (string, rest.pop() as u16);
+                *hit = Hit { string, site: rest.pop() as u16 };
                 (strings[kept], anchors[kept]) = (string, rest);
                 kept += usize::from(rest.any());
             }
-            count += std::mem::replace(active, kept);
+            count += std::mem::replace(&mut left, kept);
         }
+        *active = left;
         count
     }
+}
 
-    /// Finds each hit's lane, and keeps the hits in the window.
+/// Turns hits into `keys` and `origins`, and returns how many there are.
+struct Represent<'a, 'k, P> {
+    state: &'a mut State<'k, P>,
+    rule: &'a Rule<P>,
+    hits: usize,
+}
+
+impl<P: Plane> Vectorised for Represent<'_, '_, P> {
+    type Output = usize;
+
     #[inline(always)]
-    fn choose(&mut self, simd: impl Simd, rule: &Rule<P>, hits: usize) -> usize {
-        let (frame, window, hits, mut kept) = (self.frame, self.window, &mut self.hits[..hits], 0);
-        let (hashes, sites) = (&self.hashes[..], 1 + rule.conditions.len());
-        for i in 0..hits.len() {
-            let Hit { string, site, .. } = hits[i];
-            let term = &rule.placements[usize::from(site)][..sites];
-            let choice = frame.choose(
-                simd,
-                #[inline(always)]
-                |group| {
-                    hashes[usize::from(string) * frame.groups() + group] ^ frame.hash(group, term)
-                },
-            );
-            hits[kept] = Hit { string, site, choice };
-            kept += usize::from(window.contains(choice.hash));
+    fn run(self, simd: impl Simd) -> usize {
+        match (self.state.frame.words, self.rule.conditions.len() < 2) {
+            (1, true) => self.sized::<1, 2>(simd),
+            (2, true) => self.sized::<2, 2>(simd),
+            (4, true) => self.sized::<4, 2>(simd),
+            (1, false) => self.sized::<1, 4>(simd),
+            (2, false) => self.sized::<2, 4>(simd),
+            (4, false) => self.sized::<4, 4>(simd),
+            _ => self.sized::<8, 4>(simd),
         }
-        kept
     }
+}
 
-    /// Fills `keys` and `origins`, and returns how many there are.
+impl<P: Plane> Represent<'_, '_, P> {
+    /// For keys of `W` words and terms on up to `K` sites.
     #[inline(always)]
-    fn represent<const W: usize>(&mut self, rule: &Rule<P>, hits: usize) -> usize {
-        let (frame, weight, sites) = (self.frame, self.weight(), 1 + rule.conditions.len());
-        let (keys, origins, mut kept) =
-            (self.keys.as_chunks_mut::<W>().0, &mut self.origins[..], 0);
-        let may_shrink = rule.cleared.any();
-        for &Hit { string, site, choice } in &self.hits[..hits] {
-            let rows = &self.rows[usize::from(string) * weight..][..weight];
-            let term = &rule.placements[usize::from(site)][..sites];
+    fn sized<const W: usize, const K: usize>(self, simd: impl Simd) -> usize {
+        let Self { state, rule, hits } = self;
+        let (frame, window, quads, strings) =
+            (state.frame, state.window, state.quads(), state.prepared.len());
+        let (tables, first, groups, negates) =
+            (frame.tables::<W>(), frame.group(0), frame.groups(), &frame.negates[..]);
+        let (rows, hashes, placements) = (&state.rows[..], &state.hashes[..], &rule.placements[..]);
+        let (keys, origins) =
+            (&mut state.keys.as_chunks_mut::<W>().0[..hits], &mut state.origins[..hits]);
+        let (may_shrink, whole, negative_rule) =
+            (rule.cleared.any(), window == Window::ALL, rule.negative);
+        let mut kept = 0;
+        for &Hit { string, site } in &state.hits[..hits] {
+            let (index, term) = (usize::from(string), &placements[usize::from(site)][..K]);
+            let mut choice = first.choose(simd, first.hash(hashes[index], term));
+            for number in 1..groups {
+                let group = frame.group(number);
+                choice = choice
+                    .or(group.choose(simd, group.hash(hashes[number * strings + index], term)));
+            }
+            if !whole && !window.contains(choice.hash) {
+                continue;
+            }
+            let rows = &rows[index * quads..][..quads];
             let (key, negative) = if choice.tied {
-                let found = frame.resolve(rows, term);
+                let found = frame.resolve(rows.as_flattened(), term);
                 let Some(negative) = found.negative else { continue };
                 (std::array::from_fn(|word| found.key[word]), negative)
             } else {
-                (
-                    frame.image::<W>(choice.lane.into(), rows, term),
-                    frame.negates[usize::from(choice.lane)],
-                )
+                (tables.image(simd, choice.lane, rows, term), negates[choice.lane])
             };
             (keys[kept], origins[kept]) =
-                (key, Origin { string, negative: negative ^ rule.negative });
+                (key, Origin { string, negative: negative ^ negative_rule });
             // A product that no longer fills the box belongs to another class.
-            kept += usize::from(!may_shrink || frame.fills_box(&key));
+            kept += usize::from(!may_shrink || tables.fills_box(&key));
         }
         kept
     }

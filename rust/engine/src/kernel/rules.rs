@@ -6,12 +6,15 @@ use crate::model::moves::{Change, MAX_TERM_SITES, Move, Moves, Region};
 use crate::model::pauli::{self, Counts, Factor, IDENTITY, Letter};
 use crate::model::symmetry::Symmetry;
 use crate::orbit::Orbits;
-use crate::orbit::frame::Row;
+use crate::orbit::rows::Row;
+
+/// More than any index that `Plane::pop` returns, so that no lookup by site needs a check.
+pub const SITES: usize = 257;
 
 /// One way for the source's box to become the target's.
 pub struct Transition<P> {
     /// By letter and site of the source: where that factor lies in the target, if it does.
-    pub rows: [Vec<Row>; 3],
+    pub rows: Box<[[Row; SITES]; 3]>,
     /// The sites that the target's box leaves out, and that a move must therefore clear.
     pub outside: P,
     pub rules: Vec<Rule<P>>,
@@ -117,11 +120,15 @@ pub fn compile<P: Plane, const D: usize>(
         if rules.is_empty() {
             return None;
         }
-        let mut transition = Transition { rows: Default::default(), outside: P::default(), rules };
+        let mut transition = Transition {
+            rows: Box::new([[Row::default(); SITES]; 3]),
+            outside: P::default(),
+            rules,
+        };
         for site in 0..source.volume() {
             let factor = source.factor(site, 0);
             for (letter, rows) in transition.rows.iter_mut().enumerate() {
-                rows.push(passage.row(Factor { letter, ..factor }));
+                rows[site] = passage.row(Factor { letter, ..factor });
             }
             if !region.contains(factor.cell) {
                 transition.outside = transition.outside | P::bit(site);

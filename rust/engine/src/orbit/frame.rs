@@ -7,41 +7,31 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::rows::{self, MAX_ROWS, Quad, Row};
 use crate::layout::{Grid, Layout};
 use crate::limbs;
-use crate::model::pauli::{Counts, Factor};
+use crate::model::pauli::Counts;
 use crate::model::symmetry::Symmetry;
-use crate::simd::{Lanes, Simd};
+use crate::simd::{self, Lanes, Simd};
 
 /// The words of the longest key.
 pub const MAX_WORDS: usize = 8;
-
-/// One letter on one site of a frame's box. The default is no factor at all.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Row(u16);
-
-impl Row {
-    pub fn new(site: usize, letter: usize) -> Self {
-        Self((1 + 3 * site + letter) as u16)
-    }
-
-    pub fn of<const D: usize>(grid: &Grid<D>, factor: Factor<D>) -> Self {
-        Self::new(grid.index(factor.cell, factor.site) as usize, factor.letter)
-    }
-
-    #[inline(always)]
-    fn index(self) -> usize {
-        self.0.into()
-    }
-}
 
 /// The lane with the smallest hash.
 #[derive(Clone, Copy, Default)]
 pub struct Choice {
     pub hash: u16,
-    pub lane: u16,
+    pub lane: usize,
     /// Another lane has the same hash, so `Frame::resolve` must decide.
     pub tied: bool,
+}
+
+impl Choice {
+    #[inline(always)]
+    pub fn or(self, other: Self) -> Self {
+        let best = std::hint::select_unpredictable(other.hash < self.hash, other, self);
+        Self { tied: best.tied | (other.hash == self.hash), ..best }
+    }
 }
 
 /// A representative found the slow way.
@@ -99,8 +89,10 @@ impl Frame {
             [0].into_iter().chain((0..grid.volume()).map(random).flat_map(letters)).collect();
 
         let groups = lanes.len().div_ceil(Lanes::LEN);
-        let (mut hashes, mut images) =
-            (vec![Lanes::default(); groups * rows], vec![0; lanes.len() * rows * words]);
+        let (mut hashes, mut images) = (
+            vec![Lanes::default(); groups * rows + MAX_ROWS],
+            vec![0; (lanes.len() * rows + MAX_ROWS) * words],
+        );
         let mut padding = vec![Lanes([u16::MAX; Lanes::LEN]); groups];
         for (lane, symmetry) in lanes.iter().enumerate() {
             padding[lane / Lanes::LEN].0[lane % Lanes::LEN] = 0;
@@ -125,67 +117,31 @@ impl Frame {
         self.padding.len()
     }
 
-    /// The hashes of the images of a product of factors, in one group of lanes.
+    /// The tables as plain slices, which a loop can keep in registers. `W` must be `self.words`.
     #[inline(always)]
-    pub fn hash(&self, group: usize, factors: &[Row]) -> Lanes {
-        let hashes = &self.hashes[group * self.rows..][..self.rows];
-        let mut sum = Lanes::default();
-        for row in factors {
-            sum = sum ^ hashes[row.index()];
+    pub fn tables<const W: usize>(&self) -> Tables<'_, W> {
+        Tables {
+            rows: self.rows,
+            images: self.images.as_chunks().0,
+            faces: self.faces.as_chunks().0,
         }
-        sum
     }
 
+    /// One group of lanes.
     #[inline(always)]
-    pub fn choose(&self, simd: impl Simd, hashes: impl Fn(usize) -> Lanes) -> Choice {
-        let mut best = self.best_in_group(simd, 0, hashes(0));
-        for group in 1..self.groups() {
-            let next = self.best_in_group(simd, group, hashes(group));
-            let tied = next.hash == best.hash;
-            best = std::hint::select_unpredictable(next.hash < best.hash, next, best);
-            best.tied |= tied;
-        }
-        best
-    }
-
-    #[inline(always)]
-    fn best_in_group(&self, simd: impl Simd, group: usize, hashes: Lanes) -> Choice {
-        let (hash, lanes) = simd.smallest(hashes | self.padding[group]);
-        let lane = (group * Lanes::LEN) as u16 + lanes.trailing_zeros() as u16 / 2;
-        Choice { hash, lane, tied: lanes.count_ones() > 2 }
-    }
-
-    /// The key of the image of `a` times `b`. `W` must be `self.words`.
-    #[inline(always)]
-    pub fn image<const W: usize>(&self, lane: usize, a: &[Row], b: &[Row]) -> [u64; W] {
-        let images = &self.images.as_chunks::<W>().0[lane * self.rows..][..self.rows];
-        let mut key = [0; W];
-        for factors in [a, b] {
-            for row in factors {
-                let image = &images[row.index()];
-                key = std::array::from_fn(|word| key[word] ^ image[word]);
-            }
-        }
-        key
-    }
-
-    /// Whether the string touches every face of the box.
-    #[inline(always)]
-    pub fn fills_box<const W: usize>(&self, key: &[u64; W]) -> bool {
-        let mut fills = true;
-        for face in self.faces.as_chunks::<W>().0 {
-            fills &= (0..W).fold(0, |any, word| any | face[word] & key[word]) != 0;
-        }
-        fills
+    pub fn group(&self, group: usize) -> Group<'_> {
+        let hashes = rows::table(&self.hashes, group * self.rows);
+        Group { hashes, padding: self.padding[group], first_lane: group * Lanes::LEN }
     }
 
     /// The representative of `a` times `b`, from every lane that has the smallest hash.
     #[cold]
+    #[inline(never)]
     pub fn resolve(&self, a: &[Row], b: &[Row]) -> Resolved {
         let mut best =
             Resolved { key: [u64::MAX; MAX_WORDS], negative: None, hash: u16::MAX, stabiliser: 0 };
         for (group, negates) in self.negates.chunks(Lanes::LEN).enumerate() {
-            let hashes = (self.hash(group, a) ^ self.hash(group, b)).0;
+            let hashes = self.group(group).hash(self.group(group).hash(Lanes::default(), a), b).0;
             for (lane, (&hash, &negative)) in (group * Lanes::LEN..).zip(hashes.iter().zip(negates))
             {
                 if hash > best.hash {
@@ -206,5 +162,67 @@ impl Frame {
             }
         }
         best
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Group<'a> {
+    hashes: &'a [Lanes; MAX_ROWS],
+    padding: Lanes,
+    first_lane: usize,
+}
+
+impl Group<'_> {
+    /// The hashes of a string's images, once it is multiplied by `factors`.
+    #[inline(always)]
+    pub fn hash(self, mut hashes: Lanes, factors: &[Row]) -> Lanes {
+        for row in factors {
+            hashes = hashes ^ row.entry(self.hashes);
+        }
+        hashes
+    }
+
+    #[inline(always)]
+    pub fn choose(self, simd: impl Simd, hashes: Lanes) -> Choice {
+        let (hash, lanes) = simd.smallest(hashes | self.padding);
+        Choice {
+            hash,
+            lane: self.first_lane + lanes.trailing_zeros() as usize / 2,
+            tied: lanes.count_ones() > 2,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Tables<'a, const W: usize> {
+    rows: usize,
+    images: &'a [[u64; W]],
+    faces: &'a [[u64; W]],
+}
+
+impl<const W: usize> Tables<'_, W> {
+    /// The key of the image of `string` times `term`.
+    #[inline(always)]
+    pub fn image<S: Simd>(self, simd: S, lane: usize, string: &[Quad], term: &[Row]) -> [u64; W] {
+        let images = rows::table(self.images, lane * self.rows);
+        let mut key = [0; W];
+        for row in term {
+            key = simd.xor(key, row.entry(images));
+        }
+        for quad in string {
+            for row in quad {
+                key = simd.xor(key, row.entry(images));
+            }
+            simd::keep_scalar();
+        }
+        key
+    }
+
+    /// Whether the string touches every face of the box.
+    #[inline(always)]
+    pub fn fills_box(self, key: &[u64; W]) -> bool {
+        let touches =
+            |face: &[u64; W]| (0..W).fold(0, |any, word| any | face[word] & key[word]) != 0;
+        self.faces.as_chunks::<2>().0.iter().all(|[low, high]| touches(low) && touches(high))
     }
 }

@@ -1,19 +1,23 @@
 //! The orbits of one class: their representatives and their sizes.
 
 pub mod frame;
+pub mod rows;
 
+use std::array::from_fn;
 use std::hash::BuildHasher;
+use std::sync::LazyLock;
 
 use rustc_hash::FxBuildHasher;
 
 use crate::chunk::block::Block;
 use crate::class::{Class, Window};
-use crate::layout::{Layout, letter_masks};
+use crate::layout::{Layout, MAX_PLANE_SITES, letter_masks};
 use crate::model::Model;
 use crate::model::pauli::{self, Cell, Factor};
 use crate::model::symmetry::Symmetry;
-use crate::simd::{Isa, Simd, Vectorised};
-use frame::{Frame, Row};
+use crate::simd::{Isa, Lanes, Simd, Vectorised};
+use frame::Frame;
+use rows::Row;
 
 pub struct Orbits<'a, const D: usize> {
     pub model: &'a Model<D>,
@@ -121,8 +125,7 @@ impl<'a, const D: usize> Orbits<'a, D> {
     fn invariant_hash(&self, string: &[Factor<D>], sides: Cell<D>) -> u16 {
         let counts = pauli::count_letters(string);
         let hash = |factor: &Factor<D>| {
-            let mut distances: Cell<D> =
-                std::array::from_fn(|i| (2 * factor.cell[i] + 1 - sides[i]).abs());
+            let mut distances: Cell<D> = from_fn(|i| (2 * factor.cell[i] + 1 - sides[i]).abs());
             distances.sort_unstable();
             let hash = FxBuildHasher.hash_one((distances, counts[factor.letter]));
             (hash ^ hash >> 29).wrapping_mul(hash | 1)
@@ -153,6 +156,14 @@ impl<'a, const D: usize> Orbits<'a, D> {
     }
 }
 
+/// By letter, word and bit of a plane.
+static ROWS: LazyLock<[[[Row; 64]; 4]; 3]> = LazyLock::new(|| {
+    let row = |site: usize, letter| {
+        if site < MAX_PLANE_SITES { Row::new(site, letter) } else { Row::default() }
+    };
+    from_fn(|letter| from_fn(|word| from_fn(|bit| row(64 * word + bit, letter))))
+});
+
 struct Stabilisers<'a> {
     frame: &'a Frame,
     block: &'a Block,
@@ -163,27 +174,36 @@ impl Vectorised for Stabilisers<'_> {
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> Vec<u32> {
-        let (x, z) = self.block.keys.split_at(self.block.keys.len() / 2);
-        let (mut rows, mut sizes) = (Vec::new(), Vec::with_capacity(self.block.len()));
-        for string in 0..self.block.len() {
-            rows.clear();
+        let (Self { frame, block }, table) = (self, &*ROWS);
+        let (x, z) = block.keys.split_at(block.keys.len() / 2);
+        let (mut rows, mut sizes) = ([Row::default(); MAX_PLANE_SITES], vec![1; block.len()]);
+        for (string, size) in sizes.iter_mut().enumerate() {
+            let mut weight = 0;
             for (word, (x, z)) in x.iter().zip(z).rev().enumerate() {
-                for (letter, mut sites) in
-                    letter_masks(x[string], z[string]).into_iter().enumerate()
-                {
-                    while sites != 0 {
-                        rows.push(Row::new(64 * word + sites.trailing_zeros() as usize, letter));
-                        sites &= sites - 1;
-                    }
+                for (letter, sites) in letter_masks(x[string], z[string]).into_iter().enumerate() {
+                    let count = sites.count_ones() as usize;
+                    spread(sites, &table[letter][word], &mut rows[weight..][..count]);
+                    weight += count;
                 }
             }
-            let choice = self.frame.choose(
-                simd,
-                #[inline(always)]
-                |group| self.frame.hash(group, &rows),
-            );
-            sizes.push(if choice.tied { self.frame.resolve(&rows, &[]).stabiliser } else { 1 });
+            let mut choice = None;
+            for group in (0..frame.groups()).map(|group| frame.group(group)) {
+                let next = group.choose(simd, group.hash(Lanes::default(), &rows[..weight]));
+                choice = Some(choice.map_or(next, |best| next.or(best)));
+            }
+            if choice.is_some_and(|choice| choice.tied) {
+                *size = frame.resolve(&rows[..weight], &[]).stabiliser;
+            }
         }
         sizes
+    }
+}
+
+/// Looks up the row of each of `sites`, of which there are as many as `rows` has room for.
+#[inline(always)]
+fn spread(mut sites: u64, table: &[Row; 64], rows: &mut [Row]) {
+    for row in rows {
+        *row = table[sites.trailing_zeros() as usize % 64];
+        sites &= sites.wrapping_sub(1);
     }
 }

@@ -1,14 +1,18 @@
 //! Sums the products of one piece. A slot's key is a string's key above a monomial's number.
 
 pub mod arena;
+mod pack;
 mod shape;
 mod slots;
 mod sort;
+
+use rug::Integer;
 
 use crate::chunk::block::Block;
 use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
+use pack::Packer;
 use shape::{Dynamic, Fixed, Shape};
 pub use slots::FULL_LOAD;
 use slots::Slots;
@@ -32,10 +36,22 @@ pub struct Products<'a> {
 }
 
 /// One monomial of a coefficient of H, ready to multiply the terms of one source segment.
-pub struct Multiplier<'a> {
-    pub integer: &'a [u64],
+#[derive(Clone)]
+pub struct Multiplier {
+    /// The integer and its opposite.
+    integers: [Vec<u64>; 2],
     /// The number of the product with each of the source's monomials.
-    pub monomials: &'a [u32],
+    monomials: Vec<u32>,
+}
+
+impl Multiplier {
+    pub fn new(integer: &Integer, limbs: usize, monomials: Vec<u32>) -> Self {
+        Self {
+            integers: [integer, &integer.as_neg()]
+                .map(|integer| limbs::from_integer(integer, limbs)),
+            monomials,
+        }
+    }
 }
 
 /// What a table holds.
@@ -124,25 +140,29 @@ impl<'a, S: Shape> Sums<'a, S> {
 
 impl<S: Shape> Table for Sums<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
-        let shape = self.shape;
-        let integer = &multiplier.integer[..shape.value()];
-        let mut queued = self.queued;
+        let (shape, limbs) = (self.shape, self.shape.value());
+        let (starts, monomials, values) =
+            (&source.starts[..], &source.monomials[..], &source.values[..]);
+        let integers = multiplier.integers.each_ref().map(|integer| &integer[..limbs]);
+        let (numbers, mut queued, mut queue) =
+            (&multiplier.monomials[..], self.queued, &mut self.queue[..]);
         for (key, origin) in products.keys.chunks_exact(products.stride).zip(products.origins) {
-            let key = &key[..shape.key()];
-            for term in source.terms(origin.string.into()) {
-                if queued == self.queue.len() {
+            let (key, integer) = (&key[..shape.key()], integers[usize::from(origin.negative)]);
+            let bounds = &starts[usize::from(origin.string)..][..2];
+            for term in bounds[0] as usize..bounds[1] as usize {
+                if queued + shape.slot() > queue.len() {
                     self.queued = std::mem::take(&mut queued);
                     self.add_queued()?;
+                    queue = &mut self.queue;
                 }
-                let (to, value) = self.queue[queued..][..shape.slot()].split_at_mut(shape.key());
+                let (to, value) = queue[queued..queued + shape.slot()].split_at_mut(shape.key());
                 to[1..].copy_from_slice(&key[1..]);
-                to[0] = key[0] | u64::from(multiplier.monomials[source.monomials[term] as usize]);
+                to[0] = key[0] | u64::from(numbers[monomials[term] as usize]);
                 limbs::multiply(
                     value,
-                    integer,
-                    &source.values[term * shape.value()..][..shape.value()],
+                    &integer[..limbs],
+                    &values[term * limbs..(term + 1) * limbs],
                 );
-                limbs::negate_if(value, origin.negative);
                 queued += shape.slot();
             }
         }
@@ -174,31 +194,8 @@ impl<S: Shape> Table for Sums<'_, S> {
         used.iter().zip(0..).for_each(|(&old, new)| numbers[old as usize] = new);
         drain.monomials(&used)?;
 
-        let mut block = Block::new(format.columns.len(), shape.value());
-        let mut previous = vec![0; shape.key()];
-        let mut leaf = |entries: &[u64], order: &[u64]| {
-            let previous = &mut previous[..shape.key()];
-            for &index in order {
-                let (key, value) = shape.at(entries, index as usize).split_at(shape.key());
-                if (key[0] ^ previous[0]) & !monomial_mask != 0 || key[1..] != previous[1..] {
-                    if block.is_full() {
-                        drain.block(&block)?;
-                        block.clear();
-                    }
-                    for (column, &(start, bits)) in block.keys.iter_mut().zip(&format.columns) {
-                        column.push(limbs::field(key, format.monomial_bits + start, bits));
-                    }
-                    block.starts.push(0);
-                    previous.copy_from_slice(key);
-                }
-                block.monomials.push(numbers[(key[0] & monomial_mask) as usize]);
-                block.values.extend_from_slice(value);
-                let last = block.len();
-                block.starts[last] = block.monomials.len() as u32;
-            }
-            Ok(())
-        };
-        sort::sort(shape, entries, control, &mut leaf)?;
-        drain.block(&block)
+        let mut packer = Packer::new(shape, format, numbers);
+        sort::sort(shape, entries, control, |entries, order| packer.pack(entries, order, drain))?;
+        packer.finish(drain)
     }
 }

@@ -142,15 +142,18 @@ impl<'a, S: Shape> Slots<'a, S> {
     /// Packs the entries whose integer is not zero at the front, and returns them.
     #[inline(always)]
     pub fn compact(&mut self) -> Result<&mut [u64]> {
-        let (size, mut end) = (self.shape.slot(), 0);
+        let (shape, size, mut end) = (self.shape, self.shape.slot(), 0);
+        let table = &mut self.arena[..self.capacity * size];
         for start in (0..self.capacity).step_by(STRIDE) {
             self.control.check()?;
             for index in start..self.capacity.min(start + STRIDE) {
-                let keep = !limbs::is_zero(&self.shape.at(self.arena, index)[self.shape.key()..]);
-                self.arena.copy_within(index * size..(index + 1) * size, end);
-                end += size * usize::from(keep);
+                let (before, slot) = table[..(index + 1) * size].split_at_mut(index * size);
+                if let Some(to) = before.get_mut(end..end + size) {
+                    to.copy_from_slice(&slot[..size]);
+                }
+                end += size * usize::from(!limbs::is_zero(&slot[shape.key()..size]));
             }
         }
-        Ok(&mut self.arena[..end])
+        Ok(&mut table[..end])
     }
 }

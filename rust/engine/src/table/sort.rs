@@ -44,10 +44,12 @@ fn partition<S: Shape>(shape: S, words: &mut [u64], control: &Control) -> Result
         control.check()?;
         for index in start..len.min(start + (1 << 20)) {
             // Swapping whatever the outcome saves a branch that no processor could predict.
-            let less = limbs::less(shape.key_at(words, index), pivot);
-            let (from, to) = (index * shape.slot(), smaller * shape.slot());
-            let span = &mut words[to..from + shape.slot()];
-            (0..shape.slot()).for_each(|word| span.swap(word, from - to + word));
+            let (before, slot) =
+                words[..(index + 1) * shape.slot()].split_at_mut(index * shape.slot());
+            let less = limbs::less(&slot[..shape.key()], pivot);
+            if smaller < index {
+                shape.at_mut(before, smaller).swap_with_slice(&mut slot[..shape.slot()]);
+            }
             smaller += usize::from(less);
         }
     }
