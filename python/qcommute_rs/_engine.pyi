@@ -20,7 +20,7 @@ A *record* is the JSON text that sums up one finished task:
 of the cell. Integers are decimal and final: the records of an order only need adding up.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 
 _Chunk = tuple[str | PathLike[str], int, str]
@@ -129,3 +129,27 @@ class Reader:
         and multiplicity if not expanded. With `values`, one fraction such as "-1/3" for each
         parameter, there is one row a string, without the powers and the coefficient.
         """
+
+_Factors = Sequence[tuple[Sequence[int], int, int]]
+"""Cell, site from 0 and letter of each factor, sorted."""
+_Monomials = Sequence[tuple[bool, str, Sequence[tuple[str, int]]]]
+"""For each monomial: whether it is imaginary, its decimal integer, and its names and powers."""
+
+class TermLedger:
+    """The terms of two files, to be compared as operators. It holds the GIL."""
+
+    def read(
+        self,
+        second: bool,
+        first_line: int,
+        text: str,
+        parse: Callable[[int, str], Sequence[tuple[_Factors, _Monomials]]],
+    ) -> None:
+        """Add whole lines of the first or the second file.
+
+        `parse` gets the number and the text of each line that is not plain, or that brings a new
+        name or dimension, and returns its terms.
+        """
+
+    def compare(self, shown: int) -> tuple[int, list[tuple[_Factors, list[_Monomials]]]]:
+        """Count the strings that differ, and give the shortest with their two coefficients."""
