@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from qcommute_rs._engine import __version__
     from qcommute_rs.frames import load_order, scan_order
     from qcommute_rs.model import Model, Operator, X, Y, Z, parameter
-    from qcommute_rs.polynomial import Polynomial
+    from qcommute_rs.polynomial import Polynomial, RationalFunction
     from qcommute_rs.result import Result
     from qcommute_rs.result import open_result as open
     from qcommute_rs.runner.run import run
     from qcommute_rs.runner.verify import verify
-    from qcommute_rs.series import Series
+    from qcommute_rs.series import Series, read_list
 
 __all__ = [
     "DamageError",
@@ -24,6 +24,7 @@ __all__ = [
     "Operator",
     "Polynomial",
     "QCommuteError",
+    "RationalFunction",
     "Result",
     "RunError",
     "Series",
@@ -36,6 +37,7 @@ __all__ = [
     "models",
     "open",
     "parameter",
+    "read_list",
     "run",
     "scan_order",
     "verify",
@@ -46,8 +48,8 @@ _HOMES = {
     **dict.fromkeys(("Model", "Operator", "X", "Y", "Z", "parameter"), "model"),
     **dict.fromkeys(("load_order", "scan_order"), "frames"),
     **dict.fromkeys(("Result", "open"), "result"),
-    "Polynomial": "polynomial",
-    "Series": "series",
+    **dict.fromkeys(("Polynomial", "RationalFunction"), "polynomial"),
+    **dict.fromkeys(("Series", "read_list"), "series"),
     "__version__": "_engine",
     "run": "runner.run",
     "verify": "runner.verify",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from gmpy2 import mpz
@@ -48,16 +48,14 @@ class Notation:
             if power
         )
 
-    def sum(self, terms: Iterable[tuple[Powers, Number]]) -> str:
-        """Write terms in the order given."""
+    def sum(self, terms: Mapping[Powers, str]) -> str:
+        """Write terms with decimal coefficients, in lexicographic order."""
         # A long list repeats few monomials many times.
-        tails, parts = self._tails, []
-        for powers, coefficient in terms:
-            tail = tails.get(powers)
-            if tail is None:
-                tail = tails[powers] = self.times + self.monomial(powers) if any(powers) else ""
-            parts.append(digits(coefficient) + tail)
-        return self.join(parts)
+        tails = self._tails
+        for powers in terms:
+            if powers not in tails:
+                tails[powers] = self.times + self.monomial(powers) if any(powers) else ""
+        return self.join([terms[powers] + tails[powers] for powers in sorted(terms)])
 
     def join(self, parts: list[str]) -> str:
         return " + ".join(parts) or "0"

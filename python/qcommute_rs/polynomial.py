@@ -13,7 +13,7 @@ from typing import Any
 
 from qcommute_rs.errors import InputError
 from qcommute_rs.extras import require_extra
-from qcommute_rs.notation import LatexNotation, Notation, Powers
+from qcommute_rs.notation import LatexNotation, Notation, Powers, digits
 from qcommute_rs.values import check_names, exact, merge_values, rounded, weigh
 
 __all__ = ["Polynomial", "RationalFunction", "exact"]
@@ -73,7 +73,7 @@ class _Function:
         return rounded(self._number())
 
     def _write(self, notation: Notation) -> str:
-        return notation.ratio(*(notation.sum(sorted(p.terms.items())) for p in self._parts()))
+        return notation.ratio(*(notation.sum(p._decimals()) for p in self._parts()))
 
     def __repr__(self) -> str:
         return self._write(Notation(self.variables))
@@ -120,6 +120,9 @@ class Polynomial(_Function):
 
     def _constant(self, integer: int) -> Polynomial:
         return Polynomial(self._variables, {(0,) * len(self._variables): integer})
+
+    def _decimals(self) -> dict[Powers, str]:
+        return {powers: digits(coefficient) for powers, coefficient in self._terms.items()}
 
     def _used(self) -> set[str]:
         columns = zip(self._variables, zip(*self._terms, strict=True), strict=False)
@@ -348,6 +351,8 @@ def _is_rational(value: object) -> bool:
 def _integer(value: object) -> int:
     if isinstance(value, numbers.Integral):
         return int(value)
+    if isinstance(value, complex):
+        raise InputError("a polynomial is real; multiply the operator by 1j, as in h * X(0) * 1j")
     raise InputError(
         f"the coefficient {value!r:.60} is not an integer; scale the operator to integers, "
         "or use a parameter and give its value afterwards"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,6 @@ from gmpy2 import mpz
 from qcommute_rs.errors import InputError
 from qcommute_rs.series import Series, read_list
 from qcommute_rs.store.reader import Store, as_path
-from qcommute_rs.store.records import along
 
 if TYPE_CHECKING:
     from qcommute_rs.model import Model
@@ -118,14 +117,9 @@ class Result(Series):
             )
         return {_integers(key): int(mpz(value)) for key, value in manifest.squares.items()}
 
-    def _quench(self, n: int) -> dict[tuple[tuple[int, ...], tuple[int, ...]], int]:
+    def _quench_text(self, n: int) -> Mapping[str, str]:
         self._store.require_finished(n)
-        integers = cache(_integers)  # Few distinct counts and powers make up the many keys.
-        sums = {}
-        for key, value in along(self.state, self._store.quench(n)).items():
-            counts, _, powers = key.partition(";")
-            sums[integers(counts), integers(powers)] = int(mpz(value))
-        return sums
+        return self._store.quench(n)
 
 
 def open_result(path: str | os.PathLike[str], *, order: int | None = None) -> Series:

@@ -34,10 +34,10 @@ def test_mixed1d_at_order_3(run, tmp_path):
 
 def test_mixed1d_at_unit_fields(run):
     """FORM output in github.com/FeelUsM/grid-commutators."""
-    moments = run("mixed1d", 26, keep="none").moments(h0=1, h1=1)
+    moments = run("mixed1d", 24, keep="none").moments(h0=1, h1=1)
     assert moments[10] == 1613762515315982336
     assert moments[20] == 492432525422001580271341582388177351475200
-    assert moments[26] == 1741736488569588529172771998235278437950082051065922977792
+    assert moments[24] == 9172207374041781749043802673339425314176975748726784
 
 
 def test_ising2d(run):

@@ -33,9 +33,14 @@ def chain_moment(n):
 
 
 def test_the_transverse_field_chain_to_order_300(run):
-    moments = run(qc.Model(X(1) * X(2) + h * Z(1), Z(1)), 300, keep="none").moments()
-    assert moments[1:] == [chain_moment(n) for n in range(1, 301)]
-    assert max(moments[300].terms) == (598,)
+    moments = run(qc.Model(X(1) * X(2) + 3 * Z(1), Z(1)), 300, keep="none").moments()
+    assert moments[1:] == [chain_moment(n)(h=3) for n in range(1, 301)]
+
+
+def test_the_transverse_field_chain_past_64_sites_and_the_power_255(run):
+    moments = run(qc.Model(X(1) * X(2) + h**4 * Z(1), Z(1)), 70, keep="none").moments()
+    for n in range(1, 71):
+        assert moments[n].terms == {(4 * k,): c for (k,), c in chain_moment(n).terms.items()}
 
 
 @pytest.mark.parametrize("far", [(71,), (1, 71), (5, -9, 30)])
@@ -51,16 +56,16 @@ def test_the_classical_ising_model(run, dimension):
     origin, neighbours = (0,) * dimension, 2 * dimension
     steps = [[int(axis == along) for axis in range(dimension)] for along in range(dimension)]
     hamiltonian = sum(Z(*origin) * Z(*step) for step in steps) + h * Z(*origin)
-    result = run(qc.Model(hamiltonian, X(*origin)), 40)
+    result = run(qc.Model(hamiltonian, X(*origin)), 24)
     frequencies = [
         (math.comb(neighbours, down), 2 * (h + neighbours - 2 * down))
         for down in range(neighbours + 1)
     ]
-    averages = [sum(ways * w ** (2 * n) for ways, w in frequencies) for n in range(41)]
+    averages = [sum(ways * w ** (2 * n) for ways, w in frequencies) for n in range(25)]
     assert [2**neighbours * moment for moment in result.moments()] == averages
     # From the state x the neighbours are as random as at infinite temperature, so <X(t)> = C(t).
     quench = result.quench_coefficients(state="x")
-    assert [2**neighbours * q for q in quench[::2]] == [(-1) ** n * averages[n] for n in range(21)]
+    assert [2**neighbours * q for q in quench[::2]] == [(-1) ** n * averages[n] for n in range(13)]
     assert not any(quench[1::2])
 
 

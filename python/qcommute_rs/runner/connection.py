@@ -18,6 +18,8 @@ PATIENCE = 10.0
 """Seconds to wait for a scheduler, and then for its first worker."""
 _LOOPBACK = "127.0.0.1"
 _MOST_LOCAL_WORKERS = 1024
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+"""A terminal sends it to the workers too, and it is for the driver to stop them."""
 _ADDRESS = re.compile(r"(\w+://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):[0-9]{1,5}")
 
 
@@ -92,6 +94,7 @@ def _local_cluster(name: str, threads: int | None, limit: int | None) -> LocalCl
         # Even without a dashboard, the scheduler serves its health checks.
         scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
         silence_logs=logging.CRITICAL,
+        preload=[_IGNORE_CTRL_C],
     )
 
 

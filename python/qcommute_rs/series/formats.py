@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
-from qcommute_rs.notation import LatexNotation, Notation, Number, Powers, SympyNotation, digits
+from qcommute_rs.notation import LatexNotation, Notation, Powers, SympyNotation, digits
 from qcommute_rs.series.states import State
-from qcommute_rs.series.sums import Function, Groups, Sums, Values, free_names
+from qcommute_rs.series.sums import Function, Rows, Sums, Values, free_names
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def quench_list(
     """Return the pieces of the list of Q_n, or of q_n if `physical`."""
     values = series._quench_values(state, given)
     orders = range(series._first_quench_order if form == "json" else 1, series._depth(order) + 1)
-    sums = (series._quench_groups(n, values, physical=physical) for n in orders)
+    sums = (_rows(series, n, values, physical) for n in orders)
     bloch, parameters = free_names(series._bloch, values), free_names(series.parameters, values)
     if form == "json":
         head = {"kind": "quench", "physical": physical, "imaginary": series.imaginary}
@@ -60,10 +60,17 @@ def quench_list(
     return _text(form, "quenchCoef", labels, (_grouped(groups, outer, inner) for groups in sums))
 
 
-def _grouped(groups: Groups, outer: Notation, inner: Notation) -> str:
+def _rows(series: Sums, n: int, values: Values, physical: bool) -> Rows:
+    if not values:
+        return series._quench_rows(n, physical=physical)
+    groups = series._quench_groups(n, values, physical=physical)
+    return {counts: {p: digits(c) for p, c in group.items()} for counts, group in groups.items()}
+
+
+def _grouped(groups: Rows, outer: Notation, inner: Notation) -> str:
     parts = []
     for counts in sorted(groups):
-        body = inner.sum(sorted(groups[counts].items()))
+        body = inner.sum(groups[counts])
         if any(counts):
             body = outer.monomial(counts) + outer.times + outer.bracket.format(body)
         parts.append(body)
@@ -100,18 +107,18 @@ def _json(
     return _joined(opening, (f'{{"order": {n}, {entry}}}' for n, entry in entries), ",", "]}")
 
 
-def _json_terms(terms: Iterable[tuple[Powers, Number]]) -> str:
+def _json_terms(terms: Iterable[tuple[Powers, str]]) -> str:
     # Coefficients are strings, since many JSON readers round long numbers.
-    items = (f'{{"powers": {list(p)}, "coefficient": "{digits(c)}"}}' for p, c in sorted(terms))
+    items = (f'{{"powers": {list(p)}, "coefficient": "{c}"}}' for p, c in sorted(terms))
     return f"[{', '.join(items)}]"
 
 
 def _json_function(function: Function) -> str:
     top, bottom = function._parts()
-    below = "" if bottom == 1 else f', "denominator": {_json_terms(bottom.terms.items())}'
-    return f'"terms": {_json_terms(top.terms.items())}{below}'
+    below = "" if bottom == 1 else f', "denominator": {_json_terms(bottom._decimals().items())}'
+    return f'"terms": {_json_terms(top._decimals().items())}{below}'
 
 
-def _json_groups(groups: Groups) -> str:
+def _json_groups(groups: Rows) -> str:
     terms = ((counts + p, c) for counts in sorted(groups) for p, c in groups[counts].items())
     return f'"terms": {_json_terms(terms)}'

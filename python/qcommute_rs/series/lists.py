@@ -17,7 +17,7 @@ from qcommute_rs.polynomial import Polynomial, divide
 from qcommute_rs.series.base import Series
 from qcommute_rs.series.entries import MAX_POWER, Monomial, Terms, read_entry
 from qcommute_rs.series.states import AXES, State, bloch_names
-from qcommute_rs.series.sums import Function, QuenchSum, Values, as_function, taylor_sign
+from qcommute_rs.series.sums import Function, Values, as_function, taylor_sign
 from qcommute_rs.text import read_blocks
 from qcommute_rs.values import Value, exact
 
@@ -99,7 +99,7 @@ class _List(Series):
     def _squares(self, n: int) -> Mapping[Powers, Number]:
         raise InputError(f"{self._path} is a quench list; this needs moments, or a result")
 
-    def _quench(self, n: int) -> QuenchSum:
+    def _quench_text(self, n: int) -> Mapping[str, str]:
         raise InputError(f"{self._path} is a moments list; this needs a quench list, or a result")
 
 
@@ -153,7 +153,7 @@ class _QuenchList(_List):
             )
         return taylor
 
-    def _quench(self, n: int) -> QuenchSum:
+    def _quench_text(self, n: int) -> Mapping[str, str]:
         entry = self._entries[n]
         if entry is None:
             raise InputError(
@@ -165,7 +165,10 @@ class _QuenchList(_List):
         sign = taylor_sign(n, self.imaginary) if self._signed else 1
         split = 3 * self.sites
         terms = _by_powers(entry[0], bloch_names(self.sites) + self.parameters)
-        return {(p[:split], p[split:]): sign * coefficient for p, coefficient in terms.items()}
+        return {
+            ";".join(",".join(map(str, part)) for part in (p[:split], p[split:])): digits(sign * c)
+            for p, c in terms.items()
+        }
 
 
 def _with_denominator(entry: Entry) -> tuple[Terms, Terms]:

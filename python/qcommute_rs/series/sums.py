@@ -8,20 +8,23 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
+from gmpy2 import mpz
+
 from qcommute_rs.errors import InputError
-from qcommute_rs.notation import Number, Powers
+from qcommute_rs.notation import Number, Powers, digits
 from qcommute_rs.polynomial import Polynomial, RationalFunction, divide
 from qcommute_rs.series.states import AXES, State, bloch_names, check_lengths, read_state
 from qcommute_rs.values import check_names, exact, weigh
 
 Function = Polynomial | RationalFunction
 Values = dict[str, Fraction]
-QuenchSum = Mapping[tuple[Powers, Powers], Number]
-"""(nx, ny, nz of each site; powers of the parameters) -> coefficient."""
 Groups = dict[Powers, dict[Powers, Number]]
 """Powers of the Bloch variables -> powers of the parameters -> coefficient."""
+Rows = dict[Powers, dict[Powers, str]]
+"""The same with decimal coefficients. A deep run has a million, and most are only printed."""
 
 
 class Sums(ABC):
@@ -40,9 +43,12 @@ class Sums(ABC):
     def _squares(self, n: int) -> Mapping[Powers, Number]:
         """Return the sum of r_P^2 at order n, or raise InputError if it was dropped."""
 
-    @abstractmethod
-    def _quench(self, n: int) -> QuenchSum:
-        """Return Q_n."""
+    def _quench_text(self, n: int) -> Mapping[str, str]:
+        """Return Q_n as the engine's records hold it: "counts;powers" -> coefficient."""
+        return {  # TRANSITION
+            ";".join(",".join(map(str, part)) for part in key): digits(c)
+            for key, c in self._quench(n).items()  # type: ignore[attr-defined]
+        }
 
     def _depth(self, order: int | None, least: int = 0) -> int:
         """Return the last order to use."""
@@ -108,17 +114,28 @@ class Sums(ABC):
                 )
         return values
 
+    def _quench_rows(self, n: int, *, physical: bool) -> Rows:
+        """Return Q_n or q_n, without zeros."""
+        negate = physical and taylor_sign(n, self.imaginary) < 0
+        by_text: dict[str, dict[Powers, str]] = defaultdict(dict)
+        for key, text in self._quench_text(n).items():
+            if text != "0":
+                counts, _, powers = key.partition(";")
+                if negate:
+                    text = text[1:] if text[0] == "-" else "-" + text
+                by_text[counts][_integers(powers)] = text
+        rows = {_integers(counts): row for counts, row in by_text.items()}
+        if not self.state:
+            return rows
+        axis = AXES.index(self.state)
+        return {c[axis::3]: row for c, row in rows.items() if sum(c[axis::3]) == sum(c)}
+
     def _quench_groups(self, n: int, values: Values, *, physical: bool) -> Groups:
         """Return Q_n or q_n, in the variables that `values` leaves free and without zeros."""
-        negate = physical and taylor_sign(n, self.imaginary) < 0
-        groups: Groups = defaultdict(dict)
-        for (counts, powers), coefficient in self._quench(n).items():
-            if coefficient:
-                groups[counts][powers] = -coefficient if negate else coefficient
-        if self.state:
-            axis = AXES.index(self.state)
-            groups = {c[axis::3]: group for c, group in groups.items() if sum(c[axis::3]) == sum(c)}
-        return _substitute(groups, self._bloch, self.parameters, values) if values else groups
+        rows = self._quench_rows(n, physical=physical)
+        if values:
+            return _substitute(rows, self._bloch, self.parameters, values)
+        return {counts: {p: _number(c) for p, c in row.items()} for counts, row in rows.items()}
 
     def _taylor(self, state: State, order: int | None, given: Mapping[str, Any]) -> list[Fraction]:
         """Return the numbers q_0, q_1, ..."""
@@ -152,19 +169,28 @@ def as_function(variables: Sequence[str], terms: Mapping[Powers, Number]) -> Fun
     return numerator if common == 1 else numerator / common
 
 
+@lru_cache(maxsize=1 << 16)
+def _integers(text: str) -> Powers:
+    return tuple(map(int, text.split(","))) if text else ()
+
+
+def _number(text: str) -> Number:
+    return exact(text) if "/" in text else int(mpz(text))
+
+
 def _substitute(
-    groups: Groups, bloch: Sequence[str], parameters: Sequence[str], values: Values
+    rows: Rows, bloch: Sequence[str], parameters: Sequence[str], values: Values
 ) -> Groups:
-    outer, below = weigh(bloch, groups, values)
-    alive = [counts for counts in groups if outer[counts][1]]
-    inner, beneath = weigh(parameters, (p for counts in alive for p in groups[counts]), values)
+    outer, below = weigh(bloch, rows, values)
+    alive = [counts for counts in rows if outer[counts][1]]
+    inner, beneath = weigh(parameters, (p for counts in alive for p in rows[counts]), values)
     sums: Groups = defaultdict(lambda: defaultdict(int))
     for counts in alive:
         rest, scale = outer[counts]
         partial: dict[Powers, Number] = defaultdict(int)
-        for powers, coefficient in groups[counts].items():
+        for powers, text in rows[counts].items():
             free, weight = inner[powers]
-            partial[free] += coefficient * weight
+            partial[free] += _number(text) * weight
         for free, total in partial.items():
             sums[rest][free] += total * scale
     denominator = below * beneath

@@ -1,0 +1,48 @@
+"""Runs the tasks planned for many threads on the cores at hand, and prints their times as JSON.
+
+Usage: wide_plan.py MODEL ORDER THREADS RES_DIR
+
+Starting that many threads would not do: a task's seconds would count its wait for a core.
+"""
+
+import json
+import sys
+import time
+from unittest import mock
+
+import qcommute_rs as qc
+from qcommute_rs.runner import session
+from qcommute_rs.runner.executor import LocalExecutor
+
+
+def main(model: str, order: str, planned: str, res_dir: str) -> None:
+    orders: list[list[tuple[float, float]]] = []
+    waited = 0.0
+
+    class WideExecutor(LocalExecutor):
+        threads = int(planned)
+
+        def start(self, *arguments) -> None:
+            orders.append([])
+            super().start(*arguments)
+
+        def poll(self, timeout: float) -> list[str]:
+            nonlocal waited
+            began = time.perf_counter()
+            records = super().poll(timeout)
+            now = time.perf_counter()
+            waited += now - began
+            for record in records:
+                seconds = json.loads(record)["seconds"]
+                orders[-1].append((now - seconds, seconds))
+            return records
+
+    with mock.patch.object(session, "LocalExecutor", WideExecutor):
+        qc.run(model, order=int(order), res_dir=res_dir, progress=False)
+    # In the sequence in which they started, which is the plan's.
+    tasks = [[seconds for _, seconds in sorted(started)] for started in orders]
+    print(json.dumps({"waited": waited, "tasks": tasks}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,116 @@
+"""Memory limits, the machine's resources, and forecasts."""
+
+import re
+import shutil
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pytest
+
+import qcommute_rs as qc
+from harness import COMMAND, MANY_TASKS, SQUARE, answers, run
+from qcommute_rs.runner import report, resources
+from qcommute_rs.runner.forecast import forecast
+from qcommute_rs.store.reader import Store
+from qcommute_rs.store.records import Tally
+from qcommute_rs.units import MB
+
+# A child's peak starts from its parent's size, so a small process has to stand between.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1024 if sys.platform == "linux" else 1))
+"""  # noqa: E501
+
+
+def test_the_least_limit_that_is_accepted_holds(cli, unbroken):
+    command = [*COMMAND, "square.txt", "--order", str(MANY_TASKS), "--threads", "4"]
+    refused = subprocess.run([*command, "--memory-limit", "1"], capture_output=True, text=True)
+    least = re.search(r"at least (\d+) MB", refused.stderr)[1]
+    command = [sys.executable, "-c", PEAK, *command, "--memory-limit", least]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert int(done.stdout) <= int(least) * MB
+    assert "using 1 of 4 threads" in done.stderr
+    assert answers("tmp") == unbroken.answers
+
+
+@pytest.mark.parametrize(
+    ("text", "megabytes"),
+    [(512, 512), ("512", 512), ("8G", 8192), ("1.5 GiB", 1536), ("64mb", 64), ("1T", 1 << 20)],
+)
+def test_sizes(text, megabytes):
+    assert resources.parse_memory(text) == megabytes * MB
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        (
+            "0::/job/step",
+            {"job/memory.max": "2000000000", "job/step/memory.max": "max"}
+            | {"job/cpu.max": "max 100000", "job/step/cpu.max": "50000 100000"},
+        ),
+        (
+            "4:memory:/job\n2:cpu,cpuacct:/job",
+            {"memory/job/memory.limit_in_bytes": "2000000000"}
+            | {"cpu,cpuacct/cpu.cfs_quota_us": "-1", "cpu,cpuacct/cpu.cfs_period_us": "100"}
+            | {
+                "cpu,cpuacct/job/cpu.cfs_quota_us": "90",
+                "cpu,cpuacct/job/cpu.cfs_period_us": "100",
+            },
+        ),
+    ],
+)
+def test_defaults_follow_the_control_group(tmp_path, monkeypatch, membership, files):
+    for name, text in {**files, "membership": membership}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(resources, "resident_memory", lambda: 0)
+    monkeypatch.setattr(resources.psutil, "virtual_memory", lambda: SimpleNamespace(available=1e12))
+    assert resources.default_memory_limit() == 1_600_000_000
+    assert resources.usable_cores() == 1
+
+
+def test_the_forecast_of_disk_comes_true(unbroken):
+    store = Store.open(unbroken.path)
+    *past, actual = (store.manifest(order) for order in range(MANY_TASKS - 3, MANY_TASKS + 1))
+    ahead = forecast(past, threads=1, later=0, keep="all")
+    assert ahead.bytes == pytest.approx(actual.bytes, rel=0.15)
+    growth = actual.products / past[-1].products
+    assert ahead.seconds == pytest.approx(past[-1].task_seconds * growth, rel=0.15)
+    assert forecast(past, threads=1, later=0, keep="none").bytes == 0
+
+
+def test_a_run_warns_of_what_will_not_fit(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=20_000))
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) - 1))
+    run(SQUARE, tmp_path, 12)
+    warnings = capsys.readouterr().err
+    assert re.search(r"order 12 will take about [\d.]+ kB of disk, but 19.5 kB is free", warnings)
+    assert warnings.count("the rest of the run") == warnings.count("this job ends") == 1
+
+
+def test_a_log_gets_a_forecast_and_plain_progress(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(report, "_LONG_ORDER", 0)
+    monkeypatch.setattr(report, "_LINE_AFTER", 0)
+    qc.run(qc.Model.from_text(SQUARE), res_dir=tmp_path)
+    log = capsys.readouterr()
+    assert log.out == ""
+    assert re.search(
+        r"order 5: expect about .* of disk, .* to the last order\n"
+        r"(order 5: \d+%.*\n)*order 5: 100%, .* left.*\norder 5: 120 strings",
+        log.err,
+    )
+
+
+def test_sums_of_any_length_are_added():
+    tally = Tally()
+    task = dict.fromkeys(("file", "bytes", "checksum", "pieces", "seconds"))
+    task |= dict.fromkeys(("strings", "orbits", "terms", "products"), 1)
+    for number in ("9" * 5000, "1"):
+        tally.add_record({**task, "squares": {"": number}, "quench": {"0,0,1;": "-7"}})
+    assert (tally.squares, tally.quench) == ({"": "1" + "0" * 5000}, {"0,0,1;": "-14"})
