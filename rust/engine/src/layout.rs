@@ -2,10 +2,11 @@
 
 use std::array;
 
+use crate::chunk::block::Block;
 use crate::class::Class;
 use crate::limbs;
 use crate::model::Model;
-use crate::model::pauli::{Cell, Factor, Letter};
+use crate::model::pauli::{Cell, Counts, Factor, Letter};
 
 /// The most sites that bit planes cover. Two planes and a monomial then fit eight words.
 pub const MAX_PLANE_SITES: usize = 240;
@@ -113,6 +114,36 @@ impl<const D: usize> Layout<D> {
                     factor.cell.iter().for_each(|&x| put(x as u64, coordinate_bits));
                 }
             }
+        }
+    }
+
+    /// Calls `visit` for each string of a block, with its letter counts on each site of the cell.
+    #[inline(always)]
+    pub fn count_letters(&self, block: &Block, sites: usize, mut visit: impl FnMut(&[Counts])) {
+        let mut counts = vec![[0; 3]; sites];
+        let Self::Planes(grid) = self else {
+            let (mut words, mut string) = (Vec::new(), Vec::new());
+            for index in 0..block.len() {
+                block.key(index, &mut words);
+                self.unpack(&words, &mut string);
+                counts.fill([0; 3]);
+                string.drain(..).for_each(|factor| counts[factor.site][factor.letter] += 1);
+                visit(&counts);
+            }
+            return;
+        };
+        let (x, z) = block.keys.split_at(block.keys.len() / 2);
+        let mut sublattices = vec![0; x.len() * sites];
+        (0..grid.volume()).for_each(|i| sublattices[i / 64 * sites + i % sites] |= 1 << (i % 64));
+        for index in 0..block.len() {
+            counts.fill([0; 3]);
+            for ((x, z), masks) in x.iter().zip(z).rev().zip(sublattices.chunks_exact(sites)) {
+                let letters = letter_masks(x[index], z[index]);
+                for (counts, mask) in counts.iter_mut().zip(masks) {
+                    (0..3).for_each(|letter| counts[letter] += (letters[letter] & mask).count_ones());
+                }
+            }
+            visit(&counts);
         }
     }
 

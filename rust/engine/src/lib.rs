@@ -3,6 +3,10 @@
 //! `compile` a model, `plan` an order from the chunks of the one before, and run the tasks on
 //! `Workers`. `docs/architecture.md` follows a string through the modules.
 
+#[macro_use]
+mod simd;
+
+mod bitmap;
 mod build;
 mod chunk;
 mod class;
@@ -16,7 +20,6 @@ mod model;
 mod orbit;
 mod plan;
 mod read;
-mod simd;
 mod table;
 mod tally;
 mod task;

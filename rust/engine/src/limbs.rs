@@ -92,13 +92,15 @@ pub fn multiply(product: &mut [u64], a: &[u64], b: &[u64]) {
 /// The least power of two that bounds the magnitudes of integers of `len` limbs each, or one more.
 #[inline(always)]
 pub fn magnitude_bits(integers: &[u64], len: usize) -> usize {
-    let (mut bits, mut rest) = (0, integers);
-    while let Some(limbs) = rest.split_off(..len) {
-        let flip = u64::from(is_negative(limbs)).wrapping_neg();
-        let top = limbs[1..].iter().rposition(|&limb| limb != flip).map_or(0, |top| top + 1);
-        bits = bits.max(64 * top + width(limbs[top] ^ flip));
+    let flipped = |limbs: &[u64], i: usize| limbs[i] ^ u64::from(is_negative(limbs)).wrapping_neg();
+    let any = |len: usize, i: usize| {
+        integers.chunks_exact(len).fold(0, |any, limbs| any | flipped(limbs, i))
+    };
+    if len == 1 {
+        return width(any(1, 0));
     }
-    bits
+    let top = (0..len).rev().map(|i| (i, any(len, i))).find(|&(_, any)| any != 0);
+    top.map_or(0, |(i, any)| 64 * i + width(any))
 }
 
 pub fn assign(out: &mut Integer, limbs: &[u64]) {

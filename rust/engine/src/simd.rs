@@ -1,6 +1,17 @@
 //! Instruction sets, chosen at run time so that one build serves every processor of a cluster.
 
-use std::ops::{BitOr, BitXor};
+use std::ops::BitXor;
+
+/// Evaluates an expression in a function of its own, compiled for an `Isa`. What it calls must be
+/// `#[inline(always)]`. A loop that has a function to itself also has the registers to itself.
+macro_rules! hot {
+    ($isa:expr, $work:expr) => {
+        $isa.run(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
 
 /// Sixteen 16-bit hashes: one AVX2 register.
 #[derive(Clone, Copy, Default)]
@@ -17,15 +28,6 @@ impl BitXor for Lanes {
     #[inline(always)]
     fn bitxor(self, other: Self) -> Self {
         Self(std::array::from_fn(|lane| self.0[lane] ^ other.0[lane]))
-    }
-}
-
-impl BitOr for Lanes {
-    type Output = Self;
-
-    #[inline(always)]
-    fn bitor(self, other: Self) -> Self {
-        Self(std::array::from_fn(|lane| self.0[lane] | other.0[lane]))
     }
 }
 
@@ -120,14 +122,14 @@ impl Isa {
 
     pub fn vectorise<V: Vectorised>(self, work: V) -> V::Output {
         match self {
-            Self::Portable => work.run(Portable),
+            Self::Portable => portably(work),
             // SAFETY: an `Avx2` is made only once the features are detected.
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(simd) => unsafe { with_avx2(work, simd) },
         }
     }
 
-    /// Runs an `#[inline(always)]` closure, compiled for this instruction set.
+    /// What `hot!` expands to.
     pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
         struct Plain<F>(F);
         impl<T, F: FnOnce() -> T> Vectorised for Plain<F> {
@@ -140,6 +142,11 @@ impl Isa {
         }
         self.vectorise(Plain(work))
     }
+}
+
+#[inline(never)]
+fn portably<V: Vectorised>(work: V) -> V::Output {
+    work.run(Portable)
 }
 
 #[cfg(target_arch = "x86_64")]

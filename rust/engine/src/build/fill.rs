@@ -1,16 +1,18 @@
 //! Fills the table of one window of one class: from the observable, or from the order before.
 
+use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::monomials::Dictionary;
 use crate::chunk::block::Block;
 use crate::chunk::reader::SegmentReader;
 use crate::chunk::{Chunk, Source};
-use crate::class::Window;
+use crate::class::{Class, Window};
 use crate::control::Control;
 use crate::error::Result;
 use crate::layout::Layout;
-use crate::model::{Model, Monomial, Term, multiply_monomials};
+use crate::model::moves::Move;
+use crate::model::{Model, Monomial, Term, multiply_monomials, pauli};
 use crate::orbit::{Orbits, Scratch};
 use crate::simd::Isa;
 use crate::table::{Format, Multiplier, Origin, Products, Table};
@@ -33,21 +35,19 @@ impl<'a, const D: usize> Filler<'a, D> {
             let monomials = model.observable.iter().flat_map(|term| &term.coefficient);
             (monomials.map(|(monomial, _)| monomial.clone()).collect(), model.observable_limbs())
         } else {
-            let mut before = FxHashSet::default();
-            for source in &job.sources {
-                before
-                    .extend(SegmentReader::open(&chunks[source.chunk], &source.segment)?.monomials);
+            let mut products = FxHashSet::default();
+            for sources in job.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
+                let terms = terms_between(model, sources[0].segment.class, class);
+                let factors = terms.iter().flat_map(|&term| &model.hamiltonian[term].coefficient);
+                let factors: Vec<_> = factors.map(|(factor, _)| factor).sorted().dedup().collect();
+                for source in sources {
+                    let reader = SegmentReader::open(&chunks[source.chunk], &source.segment)?;
+                    let pairs = itertools::iproduct!(&reader.monomials, &factors);
+                    products.extend(pairs.map(|(a, b)| multiply_monomials(a, b)));
+                }
             }
-            let factors: FxHashSet<_> = model
-                .hamiltonian
-                .iter()
-                .flat_map(|term| &term.coefficient)
-                .map(|(m, _)| m)
-                .collect();
-            let products =
-                itertools::iproduct!(&before, &factors).map(|(a, b)| multiply_monomials(a, b));
             let bits = job.sources.iter().map(|source| source.segment.bits).max().unwrap_or(0);
-            (products.collect(), model.limbs(class.weight(), bits))
+            (products, model.limbs(class.weight(), bits))
         };
         let dictionary = Dictionary::new(dictionary);
         let orbits = Orbits::new(model, order, class, dictionary.bits());
@@ -88,6 +88,9 @@ impl<'a, const D: usize> Filler<'a, D> {
                 while reader.next(&mut block, isa)? {
                     control.check()?;
                     kernel.scan(&block, &mut |term, products| {
+                        if products.origins.is_empty() {
+                            return Ok(());
+                        }
                         if multipliers[term].is_empty() {
                             multipliers[term] =
                                 self.multipliers(&model.hamiltonian[term], &reader.monomials);
@@ -139,13 +142,25 @@ impl<'a, const D: usize> Filler<'a, D> {
                 stride: keys.len(),
                 origins: &[Origin { string: 0, negative }],
             };
-            for multiplier in self.multipliers(term, &[vec![0; self.orbits.model.parameters.len()]])
-            {
+            let constant = Monomial::from_elem(0, self.orbits.model.parameters.len());
+            for multiplier in self.multipliers(term, &[constant]) {
                 table.add(&products, &one, &multiplier)?;
             }
         }
         Ok(())
     }
+}
+
+/// The terms of H that can turn the letter counts of `source` into those of `target`.
+fn terms_between<const D: usize>(model: &Model<D>, source: Class, target: Class) -> Vec<usize> {
+    let (Some(moves), Some((from, _)), Some((to, _))) =
+        (&model.moves, source.boxed::<D>(), target.boxed::<D>())
+    else {
+        return (0..model.hamiltonian.len()).collect();
+    };
+    let images: Vec<_> = model.group.iter().map(|g| g.counts(to)).sorted().dedup().collect();
+    let arrives = |step: &&Move<D>| images.contains(&pauli::changed(from, step.commutator.change));
+    moves.all.iter().filter(arrives).map(|step| step.term).dedup().collect()
 }
 
 fn same_up_to_order<const D: usize>(mut a: [i64; D], mut b: [i64; D]) -> bool {

@@ -90,7 +90,7 @@ fn build<const D: usize>(
         let window =
             Window { start, end: whole.end.min(start.saturating_add(width.max(1.0) as u32)) };
         let expected = job.products as f64 * window.share() / PRODUCTS_PER_ENTRY;
-        let mut table = table::new(&filler.format, arena, expected as usize, control)?;
+        let mut table = table::new(&filler.format, arena, expected as usize, isa, control)?;
         let mut read = 0.0;
         let mut progress = |share: f64| {
             read = share;
@@ -139,7 +139,7 @@ impl<const D: usize> Drain for Segment<'_, D> {
         if let Some(writer) = &mut self.output.writer {
             writer.begin(self.filler.orbits.class, &monomials)?;
         }
-        self.tally = Some(SegmentTally::new(&self.filler.orbits, monomials, self.isa));
+        self.tally = Some(SegmentTally::new(&self.filler.orbits, monomials, self.filler.format.limbs, self.isa));
         Ok(())
     }
 

@@ -1,14 +1,16 @@
 //! A run of sorted strings with their coefficients: the unit that is encoded and scanned.
 
 use super::column;
-use crate::limbs;
+pub use super::column::PADDING;
+use crate::simd::Isa;
+use crate::{bitmap, limbs};
 
 /// Few enough that a kernel's arrays for one block stay in the first two caches.
 pub const MAX_STRINGS: usize = 512;
 const MAX_KEY_WORDS: usize = 1 << 12;
 const MAX_VALUE_WORDS: usize = 1 << 14;
-/// Columns are cut at this length, which keeps their costs in bits far below 2^24.
-const COLUMN_LEN: usize = 1 << 16;
+/// Columns are cut at this length, so that their widths can follow the data.
+const COLUMN_LEN: usize = 1 << 10;
 
 /// A *term* is one monomial of one string's coefficient.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -62,132 +64,170 @@ impl Block {
     }
 
     /// Appends the encoding of a block that is not empty.
-    #[inline(always)]
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        let mut magnitudes = self.values.clone();
-        let mut tags: Vec<u64> =
-            self.monomials.iter().map(|&monomial| u64::from(monomial) << 2).collect();
-        for (tag, value) in tags.iter_mut().zip(magnitudes.chunks_exact_mut(self.limbs)) {
-            let negative = limbs::is_negative(value);
-            limbs::negate_if(value, negative);
-            *tag |= u64::from(negative);
+    pub fn encode(&self, out: &mut Vec<u8>, scratch: &mut Scratch, isa: Isa) {
+        let Scratch { tags, column, spare: magnitudes } = scratch;
+        match self.limbs {
+            1 => hot!(isa, self.split_signs(1, tags, magnitudes)),
+            2 => hot!(isa, self.split_signs(2, tags, magnitudes)),
+            limbs => hot!(isa, self.split_signs(limbs, tags, magnitudes)),
         }
-        self.starts[1..].iter().for_each(|&end| tags[end as usize - 1] |= 2);
-        let limb = |i: usize| magnitudes[i..].iter().step_by(self.limbs).copied();
-        let stored =
-            (0..self.limbs).rfind(|&i| limb(i).any(|limb| limb != 0)).map_or(1, |top| top + 1);
-        for count in [self.len(), tags.len(), stored] {
+        let limb = |i: usize| magnitudes.chunks_exact(self.limbs).map(move |limbs| limbs[i]);
+        let top = (1..self.limbs).rfind(|&i| limb(i).any(|limb| limb != 0)).unwrap_or(0);
+        for count in [self.len(), tags.len(), top + 1] {
             out.extend((count as u32).to_le_bytes());
         }
-        let (mut same, mut scratch) = ([u64::MAX; MAX_STRINGS], Vec::new());
         for keys in &self.keys {
-            // A difference from the key before while all higher columns agree, else the value.
-            scratch.clear();
-            scratch.extend(keys.windows(2).zip(&mut same).map(|(pair, same)| {
-                let step = pair[1] - (pair[0] & *same);
-                *same &= u64::from(step == 0).wrapping_neg();
-                step
-            }));
+            let bits = hot!(isa, differences(keys, column));
+            out.push(bits as u8);
             out.extend(keys[0].to_le_bytes());
-            put(&scratch, out);
+            put(column, out, isa);
         }
-        put(&tags, out);
-        for i in 0..stored {
-            scratch.clear();
-            scratch.extend(limb(i));
-            put(&scratch, out);
+        put(tags, out, isa);
+        for i in 0..=top {
+            column.clear();
+            column.extend(limb(i));
+            put(column, out, isa);
         }
-        out.extend([0; column::PADDING]);
     }
 
-    /// Replaces the contents, keeping the number of columns and limbs. `None` if `bytes` is no
-    /// block of that shape over so many monomials.
     #[inline(always)]
+    fn split_signs(&self, limbs: usize, tags: &mut Vec<u64>, magnitudes: &mut Vec<u64>) {
+        magnitudes.clone_from(&self.values);
+        tags.resize(self.monomials.len(), 0);
+        let terms = tags.iter_mut().zip(&self.monomials);
+        for ((tag, &monomial), value) in terms.zip(magnitudes.chunks_exact_mut(limbs)) {
+            let negative = limbs::is_negative(value);
+            limbs::negate_if(value, negative);
+            *tag = u64::from(monomial) << 2 | u64::from(negative);
+        }
+        self.starts[1..].iter().for_each(|&end| tags[end as usize - 1] |= 2);
+    }
+
+    /// Replaces the contents, keeping the number of columns and limbs. `None` if `bytes` is not a
+    /// block of that shape over so many monomials, followed by `PADDING`.
     pub fn decode(
         &mut self,
         mut bytes: &[u8],
         monomials: usize,
-        scratch: &mut Vec<u64>,
+        Scratch { tags, column, spare }: &mut Scratch,
+        isa: Isa,
     ) -> Option<()> {
         let mut count = || Some(u32::from_le_bytes(take(&mut bytes)?) as usize);
         let (strings, terms, stored) = (count()?, count()?, count()?);
         if !(1..=MAX_STRINGS).contains(&strings)
-            || terms > MAX_VALUE_WORDS + monomials
-            || stored > self.limbs
+            || !(strings..=MAX_VALUE_WORDS + monomials).contains(&terms)
+            || !(1..=self.limbs).contains(&stored)
         {
             return None;
         }
-        let mut same = [u64::MAX; MAX_STRINGS];
         for keys in &mut self.keys {
+            let [bits] = take(&mut bytes).filter(|&[bits]| bits <= 64)?;
             keys.resize(strings, 0);
-            let mut previous = u64::from_le_bytes(take(&mut bytes)?);
-            keys[0] = previous;
-            bytes = get(bytes, &mut keys[1..])?;
-            for (key, same) in keys[1..].iter_mut().zip(&mut same) {
-                previous = key.wrapping_add(previous & *same);
-                *same &= u64::from(*key == 0).wrapping_neg();
-                *key = previous;
-            }
+            keys[0] = u64::from_le_bytes(take(&mut bytes)?);
+            bytes = get(bytes, &mut keys[1..], spare, isa)?;
+            hot!(isa, running_sums(keys, limbs::mask(bits.into())));
         }
-        scratch.resize(2 * terms, 0);
-        let (tags, magnitudes) = scratch.split_at_mut(terms);
-        bytes = get(bytes, tags)?;
-        let (mut ends, mut highest) = (0, 0);
-        for &tag in &*tags {
-            (ends, highest) = (ends + (tag >> 1 & 1) as usize, highest.max(tag));
+        tags.resize(terms, 0);
+        bytes = get(bytes, tags, spare, isa)?;
+        hot!(isa, self.read_tags(tags, strings, monomials))?;
+        column.resize(terms * stored, 0);
+        for limb in column.chunks_exact_mut(terms) {
+            bytes = get(bytes, limb, spare, isa)?;
         }
-        if ends != strings || tags.last()? & 2 == 0 || highest >> 2 >= monomials as u64 {
+        self.values.resize(terms * self.limbs, 0);
+        let values = &mut self.values[..];
+        match (self.limbs, stored) {
+            (1, _) => hot!(isa, join_signs(values, 1, column, 1, tags)),
+            (2, 1) => hot!(isa, join_signs(values, 2, column, 1, tags)),
+            (2, _) => hot!(isa, join_signs(values, 2, column, 2, tags)),
+            (3, 2) => hot!(isa, join_signs(values, 3, column, 2, tags)),
+            (3, 3) => hot!(isa, join_signs(values, 3, column, 3, tags)),
+            (limbs, _) => hot!(isa, join_signs(values, limbs, column, stored, tags)),
+        }
+        (bytes.len() == PADDING).then_some(())
+    }
+
+    #[inline(always)]
+    fn read_tags(&mut self, tags: &[u64], strings: usize, monomials: usize) -> Option<()> {
+        self.monomials.resize(tags.len(), 0);
+        let (mut ends, mut all, mut highest) = (0, 0, 0);
+        for (monomial, &tag) in self.monomials.iter_mut().zip(tags) {
+            *monomial = (tag >> 2) as u32;
+            (ends, all, highest) = (ends + (tag & 2), all | tag, highest.max(*monomial));
+        }
+        let known = all >> 34 == 0 && (highest as usize) < monomials;
+        if !known || ends != 2 * strings as u64 || tags.last()? & 2 == 0 {
             return None;
         }
-        self.monomials.clear();
-        self.monomials.extend(tags.iter().map(|tag| (tag >> 2) as u32));
         self.starts.resize(strings + 1, 0);
-        let (starts, mut string) = (&mut self.starts[..], 1);
-        for (term, tag) in tags.iter().enumerate() {
-            starts[string] = term as u32 + 1;
-            string += (tag >> 1 & 1) as usize;
-        }
-        self.values.clear();
-        self.values.resize(terms * self.limbs, 0);
-        for i in 0..stored {
-            if self.limbs == 1 {
-                bytes = get(bytes, &mut self.values)?;
-                continue;
+        let mut starts = &mut self.starts[1..];
+        for (part, tags) in tags.chunks(64).enumerate() {
+            let mut ends = bitmap::of(tags, |tag| tag & 2 != 0);
+            for start in starts.split_off_mut(..ends.count_ones() as usize)? {
+                *start = 64 * part as u32 + 1 + ends.trailing_zeros();
+                ends &= ends - 1;
             }
-            bytes = get(bytes, magnitudes)?;
-            self.values[i..]
-                .iter_mut()
-                .step_by(self.limbs)
-                .zip(&*magnitudes)
-                .for_each(|(to, &from)| *to = from);
         }
-        match self.limbs {
-            1 => apply_signs(&mut self.values, 1, tags),
-            2 => apply_signs(&mut self.values, 2, tags),
-            limbs => apply_signs(&mut self.values, limbs, tags),
-        }
-        (bytes.len() == column::PADDING).then_some(())
+        Some(())
     }
 }
 
+/// Buffers that encoding and decoding reuse.
+#[derive(Default)]
+pub struct Scratch {
+    /// For each term: its monomial, then a bit for the last of a string, then its sign.
+    tags: Vec<u64>,
+    column: Vec<u64>,
+    spare: Vec<u64>,
+}
+
+/// The steps from key to key modulo the keys' width, which it returns.
 #[inline(always)]
-fn apply_signs(values: &mut [u64], limbs: usize, tags: &[u64]) {
-    for (value, tag) in values.chunks_exact_mut(limbs).zip(tags) {
+fn differences(keys: &[u64], steps: &mut Vec<u64>) -> usize {
+    let bits = limbs::width(keys.iter().fold(0, |all, key| all | key));
+    let mask = limbs::mask(bits);
+    steps.resize(keys.len() - 1, 0);
+    for ((step, before), key) in steps.iter_mut().zip(keys).zip(&keys[1..]) {
+        *step = key.wrapping_sub(*before) & mask;
+    }
+    bits
+}
+
+#[inline(always)]
+fn running_sums(keys: &mut [u64], mask: u64) {
+    let mut sum = 0u64;
+    for key in keys {
+        sum = sum.wrapping_add(*key);
+        *key = sum & mask;
+    }
+}
+
+/// `magnitudes` has a whole column for each of the `stored` lowest limbs.
+#[inline(always)]
+fn join_signs(values: &mut [u64], limbs: usize, magnitudes: &[u64], stored: usize, tags: &[u64]) {
+    let (terms, magnitudes) = (tags.len(), &magnitudes[..stored * tags.len()]);
+    for (term, (value, tag)) in values.chunks_exact_mut(limbs).zip(tags).enumerate() {
+        for (i, limb) in value.iter_mut().enumerate() {
+            *limb = if i < stored { magnitudes[i * terms..][..terms][term] } else { 0 };
+        }
         limbs::negate_if(value, tag & 1 != 0);
     }
 }
 
-#[inline(always)]
-fn put(values: &[u64], out: &mut Vec<u8>) {
-    for part in values.chunks(COLUMN_LEN) {
-        column::encode(part, out);
+fn put(values: &mut [u64], out: &mut Vec<u8>, isa: Isa) {
+    for part in values.chunks_mut(COLUMN_LEN) {
+        hot!(isa, column::encode(part, out));
     }
 }
 
-#[inline(always)]
-fn get<'a>(mut bytes: &'a [u8], values: &mut [u64]) -> Option<&'a [u8]> {
+fn get<'a>(
+    mut bytes: &'a [u8],
+    values: &mut [u64],
+    spare: &mut Vec<u64>,
+    isa: Isa,
+) -> Option<&'a [u8]> {
     for part in values.chunks_mut(COLUMN_LEN) {
-        bytes = column::decode(bytes, part)?;
+        bytes = hot!(isa, column::decode(bytes, part, spare))?;
     }
     Some(bytes)
 }

@@ -1,143 +1,184 @@
-//! A column of unsigned integers, each stored in one of four widths chosen for that column.
+//! A column of unsigned integers in up to three layers of bits.
+//!
+//! Every value has its lowest bits in the first layer. A bitmap marks those that go on in the
+//! next. Within a layer all widths are equal, so no value's position waits for the one before.
 
+use std::array::from_fn;
+
+use crate::bitmap;
 use crate::limbs::{mask, width};
 
-/// Zero bytes that a decoder needs after the last column, so that it can always load 16 at once.
-pub const PADDING: usize = 16;
+const LAYERS: usize = 3;
+/// Wider fields could straddle nine bytes, so they are stored as whole words.
+const MAX_PACKED: usize = 56;
+/// The bytes that a decoder may read past the last column, and that it must be given.
+pub const PADDING: usize = 72;
+/// What decoding a value's further layer is worth in bits. A source is read a dozen times.
+const LAYER_PENALTY: usize = 2;
 
-/// Up to four widths, ascending, that store values with this histogram of widths in the fewest bits.
-fn best_widths(histogram: &[u32; 65]) -> ([u8; 4], u32) {
-    // For the i-th width that occurs: how many values fit it, and the cheapest way to store those.
-    let (mut used, mut below, mut len) = ([0; 65], [0; 65], 0);
-    let mut total = 0;
-    for (bits, &count) in histogram.iter().enumerate().filter(|(_, count)| **count > 0) {
-        total += count;
-        (used[len], below[len]) = (bits as u32, total);
-        len += 1;
-    }
-    let mut cost: [u32; 65] = std::array::from_fn(|i| below[i] * used[i]);
-    let mut cut = [[0; 65]; 3];
-    for cut in &mut cut {
-        for top in (0..len).rev() {
-            let with_cut =
-                |i: usize| (cost[i] + (below[top] - below[i]) * used[top]) << 8 | i as u32;
-            let best = (0..=top).map(with_cut).min().unwrap_or(0);
-            (cost[top], cut[top]) = (best >> 8, best as u8);
-        }
-    }
-    let mut top = len - 1;
-    let mut widths = [used[top] as u8; 4];
-    for level in (0..3).rev() {
-        top = usize::from(cut[level][top]);
-        widths[level] = used[top] as u8;
-    }
-    (widths, cost[len - 1])
+fn stored(bits: usize) -> usize {
+    if bits > MAX_PACKED { 64 } else { bits }
 }
 
-/// Appends `values`, of which there is at least one.
+/// The cheapest widths for values of which `wider[b]` need more than b bits, and none over `top`.
+fn best_widths(len: usize, wider: &[usize; 65], top: usize) -> [usize; LAYERS] {
+    let mut best = (len * stored(top), [stored(top), 0, 0]);
+    // Above the first layer lie the values that it cannot hold, which should be the fewer.
+    let lowest = (0..top).find(|&bits| 8 * wider[bits] <= 5 * len).unwrap_or(top);
+    for first in lowest..top.min(MAX_PACKED + 1) {
+        let (base, more) = (len * (first + 1), wider[first]);
+        if base >= best.0 {
+            break;
+        }
+        let rest = stored(top - first);
+        best = best.min((base + more * (rest + LAYER_PENALTY), [first, rest, 0]));
+        let three = (first + 1..top.min(first + MAX_PACKED + 1)).map(|cut| {
+            let middle = more * (cut - first + 1 + LAYER_PENALTY);
+            (base + middle + wider[cut] * (stored(top - cut) + LAYER_PENALTY)) << 8 | cut
+        });
+        if let Some(found) = three.min() {
+            let cut = found & 0xFF;
+            best = best.min((found >> 8, [first, cut - first, stored(top - cut)]));
+        }
+    }
+    best.1
+}
+
+/// Appends `values`, which it leaves scrambled.
 #[inline(always)]
-pub fn encode(values: &[u64], out: &mut Vec<u8>) {
+pub fn encode(mut values: &mut [u64], out: &mut Vec<u8>) {
     let all = values.iter().fold(0, |all, value| all | value);
     let shift = all.trailing_zeros() % 64;
-    let mut histogram = [0; 65];
-    for value in values {
-        histogram[width(value >> shift)] += 1;
+    values.iter_mut().for_each(|value| *value >>= shift);
+    // Neighbours often have one width, and would queue for one counter.
+    let mut histograms = [[0u32; 65]; 4];
+    let (fours, rest) = values.as_chunks::<4>();
+    for four in fours {
+        histograms.iter_mut().zip(four).for_each(|(counts, &value)| counts[width(value)] += 1);
     }
-    let (mut widths, cost) = best_widths(&histogram);
-    let selectors = cost as usize + 2 * values.len() < usize::from(widths[3]) * values.len();
-    if !selectors {
-        widths = [widths[3]; 4];
+    rest.iter().for_each(|&value| histograms[0][width(value)] += 1);
+    let (mut wider, top) = ([0; 65], width(all >> shift));
+    for bits in (0..top).rev() {
+        let count: u32 = histograms.iter().map(|counts| counts[bits + 1]).sum();
+        wider[bits] = wider[bits + 1] + count as usize;
     }
+    let widths = best_widths(values.len(), &wider, top);
     out.push(shift as u8);
-    out.extend(widths);
-    let choice: [u8; 65] =
-        std::array::from_fn(|bits| widths.iter().filter(|&&w| usize::from(w) < bits).count() as u8);
-    let choose = |value: u64| choice[width(value >> shift)] & 3;
-    if selectors {
-        out.extend(
-            values
-                .chunks(4)
-                .map(|four| four.iter().rfold(0, |byte, &value| byte << 2 | choose(value))),
-        );
+    out.extend(widths.map(|bits| bits as u8));
+    for (layer, &bits) in widths.iter().enumerate() {
+        pack(values, bits, out);
+        if widths.get(layer + 1).is_none_or(|&next| next == 0) {
+            break;
+        }
+        let mut kept = 0;
+        for start in (0..values.len()).step_by(64) {
+            let part = &values[start..values.len().min(start + 64)];
+            let marks = bitmap::of(part, |value| value >> bits != 0);
+            out.extend(&marks.to_le_bytes()[..part.len().div_ceil(8)]);
+            for index in bitmap::ones(marks) {
+                values[kept] = values[start + index] >> bits;
+                kept += 1;
+            }
+        }
+        values = &mut values[..kept];
     }
-    let (mut at, mut pending, mut filled) = (out.len(), 0u128, 0);
-    out.resize(at + 8 * values.len() + 16, 0);
-    for &value in values {
-        pending |= u128::from(value >> shift) << (filled & 7);
-        filled += usize::from(widths[usize::from(choose(value))]);
-        out[at..at + 16].copy_from_slice(&pending.to_le_bytes());
-        pending >>= filled & 0x78;
-        (at, filled) = (at + filled / 8, filled % 8);
+}
+
+#[inline(always)]
+fn pack(values: &[u64], bits: usize, out: &mut Vec<u8>) {
+    let (start, len) = (out.len(), (values.len() * bits).div_ceil(8));
+    if bits == 0 {
+        return;
     }
-    out.truncate(at + filled.div_ceil(8));
+    out.resize(start + len + 8, 0);
+    let (bytes, mask) = (&mut out[start..], mask(bits));
+    let (mut at, mut pending) = (0, 0);
+    for value in values {
+        pending |= (value & mask) << (at % 8);
+        bytes[at / 8..][..8].copy_from_slice(&pending.to_le_bytes());
+        pending = pending.unbounded_shr(((at % 8 + bits) & !7) as u32);
+        at += bits;
+    }
+    out.truncate(start + len);
 }
 
 /// Fills `values` from the front of `bytes`, and returns the rest. `None` if they are no column.
 #[inline(always)]
-pub fn decode<'a>(bytes: &'a [u8], values: &mut [u64]) -> Option<&'a [u8]> {
-    let (&[shift, ref widths @ ..], bytes) = bytes.split_first_chunk::<5>()?;
-    if shift > 63 || widths.iter().any(|&bits| bits > 64) {
+pub fn decode<'a>(bytes: &'a [u8], values: &mut [u64], spare: &mut Vec<u64>) -> Option<&'a [u8]> {
+    let (header, bytes) = bytes.split_first_chunk::<{ 1 + LAYERS }>()?;
+    let [shift, low, middle, high] = header.map(usize::from);
+    let mut bytes = unpack(bytes, low, shift, values)?;
+    if middle == 0 {
+        return (high == 0).then_some(bytes);
+    }
+    let marks = take_marks(&mut bytes, values.len())?;
+    spare.resize(spare.len().max(2 * values.len()), 0);
+    let (second, spare) = spare.split_at_mut(count(marks));
+    bytes = unpack(bytes, middle, shift + low, second)?;
+    if high != 0 {
+        let marks = take_marks(&mut bytes, second.len())?;
+        let third = &mut spare[..count(marks)];
+        bytes = unpack(bytes, high, shift + low + middle, third)?;
+        patch(second, marks, third);
+    }
+    patch(values, marks, second);
+    Some(bytes)
+}
+
+/// A bitmap of `len` bits, with none set past them.
+#[inline(always)]
+fn take_marks<'a>(bytes: &mut &'a [u8], len: usize) -> Option<&'a [u8]> {
+    let marks = bytes.split_off(..len.div_ceil(8))?;
+    (len.is_multiple_of(8) || marks[len / 8] >> (len % 8) == 0).then_some(marks)
+}
+
+#[inline(always)]
+fn word(bytes: &[u8]) -> u64 {
+    match bytes.first_chunk() {
+        Some(&word) => u64::from_le_bytes(word),
+        None => bytes.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
+    }
+}
+
+#[inline(always)]
+fn count(marks: &[u8]) -> usize {
+    marks.chunks(8).map(|part| word(part).count_ones() as usize).sum()
+}
+
+#[inline(always)]
+fn patch(values: &mut [u64], marks: &[u8], mut more: &[u64]) {
+    for (values, marks) in values.chunks_mut(64).zip(marks.chunks(8)) {
+        let mut marks = word(marks);
+        for more in more.split_off(..marks.count_ones() as usize).unwrap_or_default() {
+            values[marks.trailing_zeros() as usize] |= more;
+            marks &= marks - 1;
+        }
+    }
+}
+
+/// Reads a layer of `bits` for each value, and moves them up by `shift`.
+#[inline(always)]
+fn unpack<'a>(bytes: &'a [u8], bits: usize, shift: usize, values: &mut [u64]) -> Option<&'a [u8]> {
+    let rest = bytes.get((values.len() * bits).div_ceil(8)..)?;
+    if bits != stored(bits) || shift > 63 || rest.len() < PADDING {
         return None;
     }
-    let widths = widths.map(usize::from);
-    let masks = widths.map(mask);
-    let uniform = widths[0] == widths[3];
-    let (selectors, payload) =
-        bytes.split_at_checked(if uniform { 0 } else { values.len().div_ceil(4) })?;
-    let last = payload.len().checked_sub(PADDING)?;
-    let unpack = Unpack { widths, masks, shift, selectors, payload, last };
-    // A value of up to 57 bits lies within the eight bytes from the one that it begins in.
-    let at = if widths.iter().all(|&bits| bits <= 57) {
-        unpack.run::<8>(values)
-    } else {
-        unpack.run::<16>(values)
+    if bits == 0 {
+        values.fill(0);
+        return Some(rest);
+    }
+    // Eight values fill whole bytes, so every eight lie alike.
+    let (starts, skips): ([_; 8], [_; 8]) =
+        (from_fn(|i| i * bits / 8 % 64), from_fn(|i| (i * bits % 8) as u64));
+    let (mask, (eights, last)) = (mask(bits), values.as_chunks_mut::<8>());
+    let read = |eight: usize| -> [u64; 8] {
+        let part = &bytes[eight * bits..][..PADDING];
+        let words: [u64; 8] = from_fn(|i| word(&part[starts[i]..][..8]));
+        from_fn(|i| (words[i] >> skips[i] & mask) << shift)
     };
-    (at.div_ceil(8) <= last).then(|| &payload[at.div_ceil(8)..])
-}
-
-struct Unpack<'a> {
-    widths: [usize; 4],
-    masks: [u64; 4],
-    shift: u8,
-    selectors: &'a [u8],
-    payload: &'a [u8],
-    /// The last byte at which a load may begin.
-    last: usize,
-}
-
-impl Unpack<'_> {
-    /// Loads `LOAD` bytes for each value, and returns the number of bits read.
-    #[inline(always)]
-    fn run<const LOAD: usize>(&self, values: &mut [u64]) -> usize {
-        let mut at = 0;
-        if self.selectors.is_empty() {
-            for value in values {
-                *value = self.next::<LOAD>(&mut at, 0);
-            }
-            return at;
-        }
-        let (fours, rest) = values.as_chunks_mut::<4>();
-        for (four, &byte) in fours.iter_mut().zip(self.selectors) {
-            for (i, value) in four.iter_mut().enumerate() {
-                *value = self.next::<LOAD>(&mut at, byte >> (2 * i));
-            }
-        }
-        for (i, value) in rest.iter_mut().enumerate() {
-            *value = self.next::<LOAD>(&mut at, self.selectors[fours.len()] >> (2 * i));
-        }
-        at
+    for (eight, values) in eights.iter_mut().enumerate() {
+        *values = read(eight);
     }
-
-    #[inline(always)]
-    fn next<const LOAD: usize>(&self, at: &mut usize, selector: u8) -> u64 {
-        // A bad column reads its last bytes again and again, until `decode` refuses its length.
-        let (byte, bit, choice) = ((*at / 8).min(self.last), *at % 8, usize::from(selector & 3));
-        let mut bytes = [0; 16];
-        // SAFETY: `last` is PADDING >= LOAD bytes before the end of the payload.
-        bytes[..LOAD].copy_from_slice(unsafe { self.payload.get_unchecked(byte..byte + LOAD) });
-        let wide = u128::from_le_bytes(bytes);
-        let bits = if LOAD == 8 { wide as u64 >> bit } else { (wide >> bit) as u64 };
-        *at += self.widths[choice];
-        (bits & self.masks[choice]) << self.shift
-    }
+    last.copy_from_slice(&read(eights.len())[..last.len()]);
+    Some(rest)
 }

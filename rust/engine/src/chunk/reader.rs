@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use memmap2::{Mmap, MmapOptions};
 
-use super::block::Block;
+use super::block::{Block, PADDING, Scratch};
 use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, Source, checksum};
 use crate::class::Class;
 use crate::control::Control;
@@ -56,8 +56,8 @@ impl ChunkFile {
         Ok(Self { chunk: chunk.clone(), file, view: None, horizon: 0, bytes: Vec::new() })
     }
 
-    fn damage(&self, reason: impl Into<String>) -> Error {
-        Error::damage(&self.chunk.path, reason)
+    fn damage(&self, reason: impl ToString) -> Error {
+        Error::damage(&self.chunk.path, reason.to_string())
     }
 
     /// Touching a mapped page past the end of a file kills the process, so this precedes each frame.
@@ -142,10 +142,6 @@ impl ChunkFile {
         Ok(sum)
     }
 
-    fn json<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
-        serde_json::from_slice(&self.bytes).map_err(|error| self.damage(error.to_string()))
-    }
-
     pub fn index(&mut self, order: u32) -> Result<Index> {
         self.check_size()?;
         self.load(0, HEADER.len() as u64)?;
@@ -157,7 +153,7 @@ impl ChunkFile {
         if self.frame(&mut offset)? != self.chunk.checksum {
             return Err(self.damage("it is not the file that the manifest lists"));
         }
-        let index: Index = self.json()?;
+        let index: Index = serde_json::from_slice(&self.bytes).map_err(|e| self.damage(e))?;
         if index.order != order {
             return Err(self.damage(format!("it belongs to order {}, not {order}", index.order)));
         }
@@ -196,7 +192,7 @@ pub struct SegmentReader {
     file: ChunkFile,
     offset: u64,
     pub monomials: Vec<Monomial>,
-    scratch: Vec<u64>,
+    scratch: Scratch,
 }
 
 impl SegmentReader {
@@ -205,7 +201,8 @@ impl SegmentReader {
         file.horizon = segment.end.min(offset + FIRST_BYTES);
         file.frame(&mut offset)?;
         file.horizon = segment.end;
-        Ok(Self { monomials: file.json()?, file, offset, scratch: Vec::new() })
+        let monomials = postcard::from_bytes(&file.bytes).map_err(|error| file.damage(error))?;
+        Ok(Self { monomials, file, offset, scratch: Scratch::default() })
     }
 
     /// Decodes the next block into `block`. False at the end.
@@ -214,10 +211,8 @@ impl SegmentReader {
             return Ok(false);
         }
         self.file.frame(&mut self.offset)?;
-        let decoded = isa.run(
-            #[inline(always)]
-            || block.decode(&self.file.bytes, self.monomials.len(), &mut self.scratch),
-        );
+        self.file.bytes.extend([0; PADDING]);
+        let decoded = block.decode(&self.file.bytes, self.monomials.len(), &mut self.scratch, isa);
         decoded.map(|()| true).ok_or_else(|| self.file.damage("a block cannot be decoded"))
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use super::block::Block;
+use super::block::{Block, Scratch};
 use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, checksum};
 use crate::class::{Class, Piece};
 use crate::error::{Error, Result};
@@ -22,6 +22,11 @@ pub struct ChunkWriter {
     offset: u64,
     index: Index,
     payload: Vec<u8>,
+    scratch: Scratch,
+}
+
+fn internal(error: impl ToString) -> Error {
+    Error::Internal(error.to_string())
 }
 
 impl ChunkWriter {
@@ -42,6 +47,7 @@ impl ChunkWriter {
             offset: HEADER.len() as u64,
             index: Index { order, ..Index::default() },
             payload: Vec::new(),
+            scratch: Scratch::default(),
         };
         writer.file.write_all(HEADER).map_err(Error::io("write to", directory))?;
         Ok(writer)
@@ -76,16 +82,13 @@ impl ChunkWriter {
             terms: 0,
             bits: 0,
         });
-        self.json(&monomials)?;
+        postcard::to_io(monomials, &mut self.payload).map_err(internal)?;
         self.frame().map(drop)
     }
 
     /// Adds a block, whose keys must follow those before it. `bits` is as in `Segment`.
     pub fn block(&mut self, block: &Block, bits: usize, isa: Isa) -> Result<()> {
-        isa.run(
-            #[inline(always)]
-            || block.encode(&mut self.payload),
-        );
+        block.encode(&mut self.payload, &mut self.scratch, isa);
         self.frame()?;
         let segment = self.index.segments.last_mut().expect("a segment was begun");
         segment.end = self.offset;
@@ -94,14 +97,9 @@ impl ChunkWriter {
         Ok(())
     }
 
-    fn json(&mut self, value: &impl serde::Serialize) -> Result<()> {
-        serde_json::to_writer(&mut self.payload, value)
-            .map_err(|error| Error::Internal(error.to_string()))
-    }
-
     pub fn finish(mut self, pieces: Vec<Piece>) -> Result<Chunk> {
         let (index, start) = (Index { pieces, ..std::mem::take(&mut self.index) }, self.offset);
-        self.json(&index)?;
+        serde_json::to_writer(&mut self.payload, &index).map_err(internal)?;
         let checksum = self.frame()?;
         let path = self.directory.join(format!("{checksum:016x}.comm"));
         let seal = || {

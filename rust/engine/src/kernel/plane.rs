@@ -13,8 +13,14 @@ pub trait Plane:
     fn push_word(self, word: u64) -> Self;
     /// Moves bit `i + by` to bit `i`, modulo `BITS`.
     fn rotate(self, by: u32) -> Self;
+    fn lowest(self) -> usize;
+    fn without_lowest(self) -> Self;
+
     /// Clears the lowest set bit and returns its index.
-    fn pop(&mut self) -> usize;
+    #[inline(always)]
+    fn pop(&mut self) -> usize {
+        std::mem::replace(self, self.without_lowest()).lowest()
+    }
 
     #[inline(always)]
     fn any(self) -> bool {
@@ -43,10 +49,13 @@ macro_rules! plane {
             }
 
             #[inline(always)]
-            fn pop(&mut self) -> usize {
-                let index = self.trailing_zeros() as usize;
-                *self &= self.wrapping_sub(Self::from(true));
-                index
+            fn lowest(self) -> usize {
+                self.trailing_zeros() as usize
+            }
+
+            #[inline(always)]
+            fn without_lowest(self) -> Self {
+                self & self.wrapping_sub(Self::from(true))
             }
         }
     )*};

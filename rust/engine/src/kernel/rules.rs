@@ -12,6 +12,7 @@ use crate::orbit::rows::Row;
 pub const SITES: usize = 257;
 
 /// One way for the source's box to become the target's.
+#[derive(Clone)]
 pub struct Transition<P> {
     /// By letter and site of the source: where that factor lies in the target, if it does.
     pub rows: Box<[[Row; SITES]; 3]>,
@@ -21,6 +22,7 @@ pub struct Transition<P> {
 }
 
 /// One move within a transition.
+#[derive(Clone)]
 pub struct Rule<P> {
     pub term: usize,
     pub negative: bool,
@@ -28,13 +30,14 @@ pub struct Rule<P> {
     pub anchors: P,
     pub letter: Letter,
     pub conditions: Vec<Condition<P>>,
-    /// The sites that the move clears, if its anchor were at bit 0.
-    pub cleared: P,
+    /// The distances from the anchor of the sites that the move clears: at most three.
+    pub cleared: Vec<u32>,
     /// By site of the anchor: the term's factors in the target.
     pub placements: Vec<[Row; MAX_TERM_SITES]>,
 }
 
 /// The letter that a move needs at some distance from its anchor.
+#[derive(Clone)]
 pub struct Condition<P> {
     pub letter: Letter,
     pub distance: u32,
@@ -78,8 +81,7 @@ impl<const D: usize> Passage<'_, D> {
             anchors: P::default(),
             letter,
             conditions: step.sites[1..].iter().map(condition).collect(),
-            cleared: cleared
-                .fold(P::default(), |all, (factor, _)| all | P::bit(distance(factor) as usize)),
+            cleared: cleared.map(|(factor, _)| distance(factor) as u32).collect(),
             placements: vec![Default::default(); self.source.volume()],
         };
         let inside = Region::of_box(self.source.sides);

@@ -86,7 +86,7 @@ impl Description {
         let monomial = |MonomialText { integer, powers }: &MonomialText| {
             let fits =
                 powers.len() == self.parameters.len() && powers.iter().all(|&p| p <= MAX_POWER);
-            fits.then_some((powers.clone(), integer.parse().ok()?))
+            fits.then_some((powers[..].into(), integer.parse().ok()?))
         };
         let mut string: Vec<_> = text.factors.iter().map(factor).collect::<Option<_>>()?;
         string.sort_unstable();

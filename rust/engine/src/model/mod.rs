@@ -10,6 +10,7 @@ pub mod pauli;
 pub mod symmetry;
 
 use rug::Integer;
+use smallvec::SmallVec;
 
 use crate::limbs;
 use moves::Moves;
@@ -19,7 +20,7 @@ use symmetry::Symmetry;
 pub const MAX_ORDER: u32 = 1 << 14;
 
 /// The power of each parameter.
-pub type Monomial = Vec<u32>;
+pub type Monomial = SmallVec<[u32; 4]>;
 
 pub fn multiply_monomials(a: &[u32], b: &[u32]) -> Monomial {
     a.iter().zip(b).map(|(a, b)| a + b).collect()

@@ -3,7 +3,7 @@
 //! Each symmetry of the class is a *lane*. A string's image in a lane has a 16-bit hash that is the
 //! XOR of one table entry for each factor, so one vector XOR for each factor hashes sixteen images
 //! at once. The representative is the image with the smallest hash, and among those the smallest
-//! key. Only that image is then built, so the cost hardly grows with the group or the box.
+//! key.
 
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -16,6 +16,8 @@ use crate::simd::{self, Lanes, Simd};
 
 /// The words of the longest key.
 pub const MAX_WORDS: usize = 8;
+/// The most words that a factor's images in all lanes may take, if they are to be read together.
+const FAN_WORDS: usize = 16;
 
 /// The lane with the smallest hash.
 #[derive(Clone, Copy, Default)]
@@ -42,6 +44,28 @@ pub struct Resolved {
     pub hash: u16,
     /// The number of symmetries that fix the string.
     pub stabiliser: u32,
+    pub lane: usize,
+}
+
+impl Resolved {
+    pub const NONE: Self =
+        Self { key: [u64::MAX; MAX_WORDS], negative: None, hash: u16::MAX, stabiliser: 0, lane: 0 };
+
+    /// Considers one more image, whose key `build` writes over zeros if it is needed.
+    #[inline(always)]
+    pub fn offer(&mut self, lane: usize, hash: u16, negative: bool, build: impl FnOnce(&mut [u64])) {
+        if hash > self.hash {
+            return;
+        }
+        let mut key = [0; MAX_WORDS];
+        build(&mut key);
+        if hash < self.hash || limbs::less(&key, &self.key) {
+            *self = Self { key, negative: Some(negative), hash, stabiliser: 1, lane };
+        } else if key == self.key {
+            self.negative = self.negative.filter(|&first| first == negative);
+            self.stabiliser += 1;
+        }
+    }
 }
 
 pub struct Frame {
@@ -54,10 +78,12 @@ pub struct Frame {
     padding: Vec<Lanes>,
     /// By lane, then by row: the key of that one factor's image.
     images: Vec<u64>,
+    /// The same by row, then by lane, in `FAN_WORDS` words. Empty if they do not fit.
+    fans: Vec<[u64; FAN_WORDS]>,
     /// By lane: whether the image has the opposite coefficient.
     pub negates: Vec<bool>,
     /// For each face of the box, the bits of a key that lie on it.
-    faces: Vec<u64>,
+    pub faces: Vec<u64>,
 }
 
 impl Frame {
@@ -94,17 +120,22 @@ impl Frame {
             vec![0; (lanes.len() * rows + MAX_ROWS) * words],
         );
         let mut padding = vec![Lanes([u16::MAX; Lanes::LEN]); groups];
+        let mut fans = vec![[0; FAN_WORDS]; if lanes.len() * words <= FAN_WORDS { rows } else { 0 }];
         for (lane, symmetry) in lanes.iter().enumerate() {
             padding[lane / Lanes::LEN].0[lane % Lanes::LEN] = 0;
             for (row, &factor) in (1..).zip(&factors) {
                 let image = Row::of(&grid, symmetry.factor(factor, grid.sides)).index();
                 hashes[lane / Lanes::LEN * rows + row].0[lane % Lanes::LEN] = hash[image];
-                images[(lane * rows + row) * words..][..words]
-                    .copy_from_slice(&keys[image * words..][..words]);
+                for (word, &key) in keys[image * words..][..words].iter().enumerate() {
+                    images[(lane * rows + row) * words + word] = key;
+                    if let Some(fan) = fans.get_mut(row) {
+                        fan[lane * words + word] = key;
+                    }
+                }
             }
         }
         let negates = lanes.iter().map(|symmetry| symmetry.negates(counts, order)).collect();
-        Self { rows, words, hashes, padding, images, negates, faces }
+        Self { rows, words, hashes, padding, images, fans, negates, faces }
     }
 
     pub fn bytes(&self) -> usize {
@@ -120,11 +151,12 @@ impl Frame {
     /// The tables as plain slices, which a loop can keep in registers. `W` must be `self.words`.
     #[inline(always)]
     pub fn tables<const W: usize>(&self) -> Tables<'_, W> {
-        Tables {
-            rows: self.rows,
-            images: self.images.as_chunks().0,
-            faces: self.faces.as_chunks().0,
-        }
+        Tables { rows: self.rows, images: self.images.as_chunks().0 }
+    }
+
+    /// One factor's keys in all lanes, for a frame in which they are few enough.
+    pub fn all_images(&self, row: Row) -> &[u64; FAN_WORDS] {
+        &self.fans[row.index()]
     }
 
     /// One group of lanes.
@@ -138,26 +170,20 @@ impl Frame {
     #[cold]
     #[inline(never)]
     pub fn resolve(&self, a: &[Row], b: &[Row]) -> Resolved {
-        let mut best =
-            Resolved { key: [u64::MAX; MAX_WORDS], negative: None, hash: u16::MAX, stabiliser: 0 };
-        for (group, negates) in self.negates.chunks(Lanes::LEN).enumerate() {
-            let hashes = self.group(group).hash(self.group(group).hash(Lanes::default(), a), b).0;
-            for (lane, (&hash, &negative)) in (group * Lanes::LEN..).zip(hashes.iter().zip(negates))
-            {
-                if hash > best.hash {
-                    continue;
-                }
-                let mut key = [0; MAX_WORDS];
-                for row in a.iter().chain(b) {
-                    let image =
-                        &self.images[(lane * self.rows + row.index()) * self.words..][..self.words];
-                    key.iter_mut().zip(image).for_each(|(key, image)| *key ^= image);
-                }
-                if hash < best.hash || limbs::less(&key, &best.key) {
-                    best = Resolved { key, negative: Some(negative), hash, stabiliser: 1 };
-                } else if key == best.key {
-                    best.negative = best.negative.filter(|&first| first == negative);
-                    best.stabiliser += 1;
+        let mut best = Resolved::NONE;
+        for (number, negates) in self.negates.chunks(Lanes::LEN).enumerate() {
+            let group = self.group(number);
+            let hashes = group.hash(group.hash(group.padding, a), b).0;
+            let least = hashes.into_iter().fold(u16::MAX, u16::min);
+            for (lane, (&hash, &negative)) in (group.first_lane..).zip(hashes.iter().zip(negates)) {
+                if hash == least {
+                    let images = &self.images[lane * self.rows * self.words..];
+                    best.offer(lane, hash, negative, |key| {
+                        for (word, key) in key[..self.words].iter_mut().enumerate() {
+                            let image = |row: &Row| images[row.index() * self.words + word];
+                            *key = a.iter().chain(b).fold(0, |key, row| key ^ image(row));
+                        }
+                    });
                 }
             }
         }
@@ -168,11 +194,18 @@ impl Frame {
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
     hashes: &'a [Lanes; MAX_ROWS],
-    padding: Lanes,
+    /// The hashes to begin from: all ones in the lanes past the last, so that they never win.
+    pub padding: Lanes,
     first_lane: usize,
 }
 
-impl Group<'_> {
+impl<'a> Group<'a> {
+    /// The hashes from `row` on. Every third is that of the same letter on the next site.
+    #[inline(always)]
+    pub fn sites(self, row: Row) -> &'a [Lanes] {
+        &self.hashes[row.index()..]
+    }
+
     /// The hashes of a string's images, once it is multiplied by `factors`.
     #[inline(always)]
     pub fn hash(self, mut hashes: Lanes, factors: &[Row]) -> Lanes {
@@ -184,7 +217,7 @@ impl Group<'_> {
 
     #[inline(always)]
     pub fn choose(self, simd: impl Simd, hashes: Lanes) -> Choice {
-        let (hash, lanes) = simd.smallest(hashes | self.padding);
+        let (hash, lanes) = simd.smallest(hashes);
         Choice {
             hash,
             lane: self.first_lane + lanes.trailing_zeros() as usize / 2,
@@ -197,13 +230,12 @@ impl Group<'_> {
 pub struct Tables<'a, const W: usize> {
     rows: usize,
     images: &'a [[u64; W]],
-    faces: &'a [[u64; W]],
 }
 
 impl<const W: usize> Tables<'_, W> {
     /// The key of the image of `string` times `term`.
     #[inline(always)]
-    pub fn image<S: Simd>(self, simd: S, lane: usize, string: &[Quad], term: &[Row]) -> [u64; W] {
+    pub fn image<S: Simd>(self, simd: S, lane: usize, string: &[Quad], term: &Quad) -> [u64; W] {
         let images = rows::table(self.images, lane * self.rows);
         let mut key = [0; W];
         for row in term {
@@ -216,13 +248,5 @@ impl<const W: usize> Tables<'_, W> {
             simd::keep_scalar();
         }
         key
-    }
-
-    /// Whether the string touches every face of the box.
-    #[inline(always)]
-    pub fn fills_box(self, key: &[u64; W]) -> bool {
-        let touches =
-            |face: &[u64; W]| (0..W).fold(0, |any, word| any | face[word] & key[word]) != 0;
-        self.faces.as_chunks::<2>().0.iter().all(|[low, high]| touches(low) && touches(high))
     }
 }

@@ -5,18 +5,18 @@ pub mod rows;
 
 use std::array::from_fn;
 use std::hash::BuildHasher;
-use std::sync::LazyLock;
 
 use rustc_hash::FxBuildHasher;
 
+use crate::bitmap;
 use crate::chunk::block::Block;
 use crate::class::{Class, Window};
-use crate::layout::{Layout, MAX_PLANE_SITES, letter_masks};
+use crate::layout::Layout;
 use crate::model::Model;
 use crate::model::pauli::{self, Cell, Factor};
 use crate::model::symmetry::Symmetry;
 use crate::simd::{Isa, Lanes, Simd, Vectorised};
-use frame::Frame;
+use frame::{Choice, Frame};
 use rows::Row;
 
 pub struct Orbits<'a, const D: usize> {
@@ -156,17 +156,19 @@ impl<'a, const D: usize> Orbits<'a, D> {
     }
 }
 
-/// By letter, word and bit of a plane.
-static ROWS: LazyLock<[[[Row; 64]; 4]; 3]> = LazyLock::new(|| {
-    let row = |site: usize, letter| {
-        if site < MAX_PLANE_SITES { Row::new(site, letter) } else { Row::default() }
-    };
-    from_fn(|letter| from_fn(|word| from_fn(|bit| row(64 * word + bit, letter))))
-});
-
 struct Stabilisers<'a> {
     frame: &'a Frame,
     block: &'a Block,
+}
+
+impl Stabilisers<'_> {
+    /// The factor that a bit of a column stands for, taking Y as X times Z.
+    #[inline(always)]
+    fn row(&self, column: usize, bit: usize) -> Row {
+        let words = self.block.keys.len() / 2;
+        let (letter, word) = if column < words { (0, column) } else { (2, column - words) };
+        Row::new(64 * (words - 1 - word) + bit, letter)
+    }
 }
 
 impl Vectorised for Stabilisers<'_> {
@@ -174,36 +176,38 @@ impl Vectorised for Stabilisers<'_> {
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> Vec<u32> {
-        let (Self { frame, block }, table) = (self, &*ROWS);
-        let (x, z) = block.keys.split_at(block.keys.len() / 2);
-        let (mut rows, mut sizes) = ([Row::default(); MAX_PLANE_SITES], vec![1; block.len()]);
-        for (string, size) in sizes.iter_mut().enumerate() {
-            let mut weight = 0;
-            for (word, (x, z)) in x.iter().zip(z).rev().enumerate() {
-                for (letter, sites) in letter_masks(x[string], z[string]).into_iter().enumerate() {
-                    let count = sites.count_ones() as usize;
-                    spread(sites, &table[letter][word], &mut rows[weight..][..count]);
-                    weight += count;
+        let (frame, block) = (self.frame, self.block);
+        let (mut hashes, mut choices) = (Vec::new(), Vec::<Choice>::new());
+        for group in (0..frame.groups()).map(|group| frame.group(group)) {
+            hashes.clear();
+            hashes.resize(block.len(), group.padding);
+            for (column, words) in block.keys.iter().enumerate() {
+                let table = group.sites(self.row(column, 0));
+                // In sorted strings, the higher columns seldom change.
+                let (mut last, mut hash) = (0, Lanes::default());
+                for (hashes, &word) in hashes.iter_mut().zip(words) {
+                    if word != last {
+                        let bits = bitmap::ones(word);
+                        (last, hash) = (word, bits.fold(Lanes::default(), |h, i| h ^ table[3 * i]));
+                    }
+                    *hashes = *hashes ^ hash;
                 }
             }
-            let mut choice = None;
-            for group in (0..frame.groups()).map(|group| frame.group(group)) {
-                let next = group.choose(simd, group.hash(Lanes::default(), &rows[..weight]));
-                choice = Some(choice.map_or(next, |best| next.or(best)));
-            }
-            if choice.is_some_and(|choice| choice.tied) {
-                *size = frame.resolve(&rows[..weight], &[]).stabiliser;
+            let first = choices.is_empty();
+            choices.resize(block.len(), Choice::default());
+            for (best, &hashes) in choices.iter_mut().zip(&hashes) {
+                let next = group.choose(simd, hashes);
+                *best = if first { next } else { best.or(next) };
             }
         }
+        let (mut sizes, mut rows) = (vec![1; block.len()], Vec::new());
+        for (string, _) in choices.iter().enumerate().filter(|(_, choice)| choice.tied) {
+            rows.clear();
+            for (column, words) in block.keys.iter().enumerate() {
+                rows.extend(bitmap::ones(words[string]).map(|bit| self.row(column, bit)));
+            }
+            sizes[string] = frame.resolve(&rows, &[]).stabiliser;
+        }
         sizes
-    }
-}
-
-/// Looks up the row of each of `sites`, of which there are as many as `rows` has room for.
-#[inline(always)]
-fn spread(mut sites: u64, table: &[Row; 64], rows: &mut [Row]) {
-    for row in rows {
-        *row = table[sites.trailing_zeros() as usize % 64];
-        sites &= sites.wrapping_sub(1);
     }
 }

@@ -32,11 +32,14 @@ impl Row {
     }
 
     #[inline(always)]
-    pub fn entry<T: Copy>(self, table: &[T; MAX_ROWS]) -> T {
+    pub fn entry<T: Copy>(&self, table: &[T; MAX_ROWS]) -> T {
         const { assert!(size_of::<T>().is_multiple_of(SCALE)) };
-        // SAFETY: `new` ensures that `self.0` is SCALE times an index below MAX_ROWS, so this is
+        // SAFETY: a reference is valid to read. Volatile, or rows would be loaded as one vector and
+        // taken apart again, which is slower.
+        let scaled = usize::from(unsafe { std::ptr::read_volatile(&self.0) });
+        // SAFETY: `new` ensures that `scaled` is SCALE times an index below MAX_ROWS, so this is
         // the address of that entry.
-        unsafe { *table.as_ptr().byte_add(usize::from(self.0) * (size_of::<T>() / SCALE)) }
+        unsafe { *table.as_ptr().byte_add(scaled * (size_of::<T>() / SCALE)) }
     }
 }
 

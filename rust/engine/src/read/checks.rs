@@ -33,7 +33,7 @@ pub fn audit<const D: usize>(
     for segment in &index.segments {
         let (orbits, mut reader) =
             (Orbits::new(model, order, segment.class, 0), SegmentReader::open(chunk, segment)?);
-        let mut sums = SegmentTally::new(&orbits, reader.monomials.clone(), isa);
+        let mut sums = SegmentTally::new(&orbits, reader.monomials.clone(), segment.limbs(), isa);
         let mut block = Block::new(orbits.layout.columns().len(), segment.limbs());
         while reader.next(&mut block, isa)? {
             control.check()?;

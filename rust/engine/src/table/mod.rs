@@ -1,6 +1,7 @@
 //! Sums the products of one piece. A slot's key is a string's key above a monomial's number.
 
 pub mod arena;
+mod entries;
 mod pack;
 mod shape;
 mod slots;
@@ -12,6 +13,7 @@ use crate::chunk::block::Block;
 use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
+use crate::simd::Isa;
 use pack::Packer;
 use shape::{Dynamic, Fixed, Shape};
 pub use slots::FULL_LOAD;
@@ -40,6 +42,8 @@ pub struct Products<'a> {
 pub struct Multiplier {
     /// The integer and its opposite.
     integers: [Vec<u64>; 2],
+    /// For 1 and -1, which need no multiplication: whether it is -1.
+    unit: Option<bool>,
     /// The number of the product with each of the source's monomials.
     monomials: Vec<u32>,
 }
@@ -49,6 +53,7 @@ impl Multiplier {
         Self {
             integers: [integer, &integer.as_neg()]
                 .map(|integer| limbs::from_integer(integer, limbs)),
+            unit: (*integer.as_abs() == 1).then_some(integer.is_negative()),
             monomials,
         }
     }
@@ -91,13 +96,14 @@ pub fn new<'a>(
     format: &'a Format,
     arena: &'a mut [u64],
     expected: usize,
+    isa: Isa,
     control: &'a Control,
 ) -> Result<Box<dyn Table + 'a>> {
     macro_rules! by_shape {
         ($(($key:literal, $value:literal)),*) => {
             match (format.key_words(), format.limbs) {
-                $(($key, $value) => Sums::boxed(Fixed::<$key, $value>, format, arena, expected, control),)*
-                (key, value) => Sums::boxed(Dynamic { key, value }, format, arena, expected, control),
+                $(($key, $value) => Sums::boxed(Fixed::<$key, $value>, format, arena, expected, isa, control),)*
+                (key, value) => Sums::boxed(Dynamic { key, value }, format, arena, expected, isa, control),
             }
         };
     }
@@ -110,7 +116,9 @@ struct Sums<'a, S> {
     slots: Slots<'a, S>,
     queue: Vec<u64>,
     queued: usize,
+    pairs: Vec<u64>,
     added: u64,
+    isa: Isa,
     control: &'a Control,
 }
 
@@ -120,13 +128,14 @@ impl<'a, S: Shape> Sums<'a, S> {
         format: &'a Format,
         arena: &'a mut [u64],
         expected: usize,
+        isa: Isa,
         control: &'a Control,
     ) -> Result<Box<dyn Table + 'a>> {
         // A small arena must not look full because of one batch.
         let queue =
             vec![0; (QUEUE_WORDS.min(arena.len() / 8) / shape.slot()).max(1) * shape.slot()];
         let slots = Slots::new(shape, arena, expected, control)?;
-        Ok(Box::new(Self { shape, format, slots, queue, queued: 0, added: 0, control }))
+        Ok(Box::new(Self { shape, format, slots, queue, queued: 0, pairs: Vec::new(), added: 0, isa, control }))
     }
 
     #[inline(never)]
@@ -134,39 +143,31 @@ impl<'a, S: Shape> Sums<'a, S> {
         self.control.check()?;
         let entries = &self.queue[..std::mem::take(&mut self.queued)];
         self.added += (entries.len() / self.shape.slot()) as u64;
-        self.slots.add(entries)
+        hot!(self.isa, self.slots.add(entries))
     }
 }
 
 impl<S: Shape> Table for Sums<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
-        let (shape, limbs) = (self.shape, self.shape.value());
-        let (starts, monomials, values) =
-            (&source.starts[..], &source.monomials[..], &source.values[..]);
-        let integers = multiplier.integers.each_ref().map(|integer| &integer[..limbs]);
-        let (numbers, mut queued, mut queue) =
-            (&multiplier.monomials[..], self.queued, &mut self.queue[..]);
-        for (key, origin) in products.keys.chunks_exact(products.stride).zip(products.origins) {
-            let (key, integer) = (&key[..shape.key()], integers[usize::from(origin.negative)]);
-            let bounds = &starts[usize::from(origin.string)..][..2];
-            for term in bounds[0] as usize..bounds[1] as usize {
-                if queued + shape.slot() > queue.len() {
-                    self.queued = std::mem::take(&mut queued);
-                    self.add_queued()?;
-                    queue = &mut self.queue;
+        let (shape, isa, mut next) = (self.shape, self.isa, 0);
+        while next < products.origins.len() {
+            let count = hot!(isa, entries::pair(products, source, &mut next, &mut self.pairs));
+            let mut done = 0;
+            while done < count {
+                let room = &mut self.queue[self.queued..];
+                let pairs = &self.pairs[done..count.min(done + room.len() / shape.slot())];
+                let from = (products, source, multiplier);
+                match multiplier.unit {
+                    Some(_) => hot!(isa, entries::write::<true>(shape, pairs, from, room)),
+                    None => hot!(isa, entries::write::<false>(shape, pairs, from, room)),
                 }
-                let (to, value) = queue[queued..queued + shape.slot()].split_at_mut(shape.key());
-                to[1..].copy_from_slice(&key[1..]);
-                to[0] = key[0] | u64::from(numbers[monomials[term] as usize]);
-                limbs::multiply(
-                    value,
-                    &integer[..limbs],
-                    &values[term * limbs..(term + 1) * limbs],
-                );
-                queued += shape.slot();
+                done += pairs.len();
+                self.queued += pairs.len() * shape.slot();
+                if self.queued == self.queue.len() {
+                    self.add_queued()?;
+                }
             }
         }
-        self.queued = queued;
         Ok(())
     }
 
@@ -177,7 +178,9 @@ impl<S: Shape> Table for Sums<'_, S> {
 
     fn drain(mut self: Box<Self>, drain: &mut dyn Drain) -> Result<()> {
         let (shape, format, control) = (self.shape, self.format, self.control);
-        let entries = self.slots.compact()?;
+        let (isa, slots) = (self.isa, &mut self.slots);
+        let len = hot!(isa, slots.compact())?;
+        let entries = slots.front(len);
         if entries.is_empty() {
             return Ok(());
         }
@@ -195,7 +198,7 @@ impl<S: Shape> Table for Sums<'_, S> {
         drain.monomials(&used)?;
 
         let mut packer = Packer::new(shape, format, numbers);
-        sort::sort(shape, entries, control, |entries, order| packer.pack(entries, order, drain))?;
+        sort::sort(shape, entries, isa, control, |entries, order| packer.pack(entries, order, drain))?;
         packer.finish(drain)
     }
 }

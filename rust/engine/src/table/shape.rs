@@ -40,7 +40,7 @@ pub trait Shape: Copy + 'static {
             let wide = u128::from(hash ^ word) * 0x9E37_79B9_7F4A_7C15;
             wide as u64 ^ (wide >> 64) as u64
         });
-        ((u128::from(hash.wrapping_mul(0xD6E8_FEB8_6659_FD93)) * capacity as u128) >> 64) as usize
+        ((u128::from(hash) * capacity as u128) >> 64) as usize
     }
 }
 

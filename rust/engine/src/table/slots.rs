@@ -1,5 +1,7 @@
 //! An open-addressing hash table of integers that grows in place, so it can fill its whole arena.
 
+use std::cell::Cell;
+
 use super::shape::Shape;
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -59,23 +61,24 @@ impl<'a, S: Shape> Slots<'a, S> {
         }
         let (capacity, entries) = (self.capacity, entries.chunks_exact(shape.slot()));
         let table = &mut self.arena[..capacity * shape.slot()];
-        self.homes.clear();
-        self.homes.extend(entries.clone().map(|entry| shape.home(entry, capacity)));
-        self.homes.extend([0; LOOKAHEAD]);
+        self.homes.resize(count + LOOKAHEAD, 0);
+        for (home, entry) in self.homes.iter_mut().zip(entries.clone()) {
+            *home = shape.home(entry, capacity) * shape.slot();
+        }
         let base = table.as_ptr();
         let fetch = |home: usize| {
             // The slot may straddle two cache lines, and the search often goes on to the next.
-            prefetch(base.wrapping_add(home * shape.slot()));
-            prefetch(base.wrapping_add((home + 2) * shape.slot() - 1));
+            prefetch(base.wrapping_add(home));
+            prefetch(base.wrapping_add(home + 2 * shape.slot() - 1));
         };
         self.homes[..LOOKAHEAD].iter().copied().for_each(fetch);
         let mut added = 0;
         for ((entry, &home), &ahead) in entries.zip(&self.homes).zip(&self.homes[LOOKAHEAD..]) {
             fetch(ahead);
             let (key, value) = entry.split_at(shape.key());
-            let mut index = home;
+            let mut at = home;
             loop {
-                let (held, sum) = shape.at_mut(table, index).split_at_mut(shape.key());
+                let (held, sum) = table[at..at + shape.slot()].split_at_mut(shape.key());
                 let occupied = held.iter().fold(0, |any, word| any | word);
                 let differs = held.iter().zip(key).fold(0, |any, (a, b)| any | (a ^ b));
                 // One test for both "new" and "found", which cannot be told apart in advance.
@@ -85,7 +88,7 @@ impl<'a, S: Shape> Slots<'a, S> {
                     limbs::add(sum, value);
                     break;
                 }
-                index = if index + 1 == capacity { 0 } else { index + 1 };
+                at = if at + shape.slot() == table.len() { 0 } else { at + shape.slot() };
             }
         }
         self.len += added;
@@ -139,21 +142,23 @@ impl<'a, S: Shape> Slots<'a, S> {
         Ok(())
     }
 
-    /// Packs the entries whose integer is not zero at the front, and returns them.
+    /// Packs the entries whose integer is not zero at the front, and counts their words.
     #[inline(always)]
-    pub fn compact(&mut self) -> Result<&mut [u64]> {
+    pub fn compact(&mut self) -> Result<usize> {
         let (shape, size, mut end) = (self.shape, self.shape.slot(), 0);
-        let table = &mut self.arena[..self.capacity * size];
-        for start in (0..self.capacity).step_by(STRIDE) {
+        let table = Cell::from_mut(&mut self.arena[..self.capacity * size]).as_slice_of_cells();
+        for part in table.chunks(STRIDE * size) {
             self.control.check()?;
-            for index in start..self.capacity.min(start + STRIDE) {
-                let (before, slot) = table[..(index + 1) * size].split_at_mut(index * size);
-                if let Some(to) = before.get_mut(end..end + size) {
-                    to.copy_from_slice(&slot[..size]);
-                }
-                end += size * usize::from(!limbs::is_zero(&slot[shape.key()..size]));
+            for slot in part.chunks_exact(size) {
+                let sum = slot[shape.key()..].iter().fold(0, |any, limb| any | limb.get());
+                table[end..][..size].iter().zip(slot).for_each(|(to, from)| to.set(from.get()));
+                end += size * usize::from(sum != 0);
             }
         }
-        Ok(&mut table[..end])
+        Ok(end)
+    }
+
+    pub fn front(&mut self, words: usize) -> &mut [u64] {
+        &mut self.arena[..words]
     }
 }

@@ -1,9 +1,12 @@
 //! Sorts slots by key in place, handing them on as each cache-sized leaf is done.
 
+use std::cell::Cell;
+
 use super::shape::Shape;
 use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
+use crate::simd::Isa;
 
 /// A leaf is sorted as machine words: the leading bits in which its keys differ, then a position.
 const POSITION_BITS: usize = 13;
@@ -14,6 +17,7 @@ const LEAF: usize = 1 << POSITION_BITS;
 pub fn sort<S: Shape>(
     shape: S,
     words: &mut [u64],
+    isa: Isa,
     control: &Control,
     mut leaf: impl FnMut(&[u64], &[u64]) -> Result<()>,
 ) -> Result<()> {
@@ -21,10 +25,10 @@ pub fn sort<S: Shape>(
     while let Some(words) = pending.pop() {
         if words.len() <= LEAF * shape.slot() {
             control.check()?;
-            sort_leaf(shape, words, &mut order);
+            hot!(isa, sort_leaf(shape, words, &mut order));
             leaf(words, &order)?;
         } else {
-            let smaller = partition(shape, words, control)?;
+            let smaller = hot!(isa, partition(shape, words, control))?;
             let (low, high) = words.split_at_mut(smaller * shape.slot());
             pending.extend([high, low]);
         }
@@ -39,21 +43,20 @@ fn partition<S: Shape>(shape: S, words: &mut [u64], control: &Control) -> Result
     let mut sample: Vec<&[u64]> = (0..31).map(|i| shape.key_at(words, i * len / 31)).collect();
     let pivot = sample.select_nth_unstable_by(15, |a, b| limbs::compare(a, b)).1.to_vec();
     let pivot = &pivot[..shape.key()];
-    let mut smaller = 0;
-    for start in (0..len).step_by(1 << 20) {
+    let (cells, size, mut smaller) = (Cell::from_mut(words).as_slice_of_cells(), shape.slot(), 0);
+    for part in cells.chunks(size << 20) {
         control.check()?;
-        for index in start..len.min(start + (1 << 20)) {
+        for slot in part.chunks_exact(size) {
+            let key = slot.iter().map(Cell::get).zip(pivot);
+            let less = key.fold(false, |borrow, (a, &b)| a.borrowing_sub(b, borrow).1);
             // Swapping whatever the outcome saves a branch that no processor could predict.
-            let (before, slot) =
-                words[..(index + 1) * shape.slot()].split_at_mut(index * shape.slot());
-            let less = limbs::less(&slot[..shape.key()], pivot);
-            if smaller < index {
-                shape.at_mut(before, smaller).swap_with_slice(&mut slot[..shape.slot()]);
+            for (a, b) in cells[smaller..][..size].iter().zip(slot) {
+                a.set(b.replace(a.get()));
             }
-            smaller += usize::from(less);
+            smaller += size * usize::from(less);
         }
     }
-    Ok(smaller)
+    Ok(smaller / size)
 }
 
 #[inline(always)]

@@ -1,0 +1,151 @@
+//! Finds where a rule applies in the strings of a block. No pair that commutes is ever tried.
+//!
+//! Each step is a short loop over all strings. They select and compact where they could branch on
+//! a string, which would be mispredicted about once a product.
+
+use std::array::from_fn;
+
+use super::plane::Plane;
+use super::rules::Rule;
+use crate::bitmap;
+use crate::chunk::block::{Block, MAX_STRINGS};
+use crate::layout::letter_masks;
+use crate::model::pauli::IDENTITY;
+
+/// Hits are handed on once there are this many, so that they stay in the first cache.
+const BATCH: usize = MAX_STRINGS;
+
+/// Some of the strings of a block, as a bitmap.
+pub type Selection = [u64; MAX_STRINGS / 64];
+
+/// For each letter and the identity, the sites that hold it in each string of a block.
+pub type Letters<P> = [Vec<P>; 4];
+
+/// A string and a site at which a rule applies.
+#[derive(Clone, Copy, Default)]
+pub struct Hit {
+    pub string: u16,
+    pub site: u16,
+}
+
+#[derive(Default)]
+pub struct Finder<P> {
+    pub letters: Letters<P>,
+    /// By string after `find`. Taking hits compacts them, beside `strings`.
+    anchors: Vec<P>,
+    strings: Vec<u16>,
+    /// The strings from which no hit has been taken yet.
+    untouched: Selection,
+    /// How many others still have anchors.
+    waiting: usize,
+    uncleared: Vec<P>,
+    pub hits: Vec<Hit>,
+}
+
+impl<P: Plane> Finder<P> {
+    #[inline(always)]
+    pub fn load(&mut self, block: &Block) {
+        let len = block.len();
+        for planes in self.letters.iter_mut().chain([&mut self.anchors, &mut self.uncleared]) {
+            planes.resize(len, P::default());
+        }
+        self.strings.resize(len, 0);
+        self.hits.resize(BATCH + len, Hit::default());
+        let [x, y, z, empty] = self.letters.each_mut().map(|letter| &mut letter[..len]);
+        let (upper, lower) = block.keys.split_at(block.keys.len() / 2);
+        for (planes, columns) in [(&mut *x, upper), (&mut *z, lower)] {
+            for (plane, &word) in planes.iter_mut().zip(&columns[0]) {
+                *plane = P::default().push_word(word);
+            }
+            for column in &columns[1..] {
+                for (plane, &word) in planes.iter_mut().zip(column) {
+                    *plane = plane.push_word(word);
+                }
+            }
+        }
+        for i in 0..len {
+            empty[i] = !(x[i] | z[i]);
+            [x[i], y[i], z[i]] = letter_masks(x[i], z[i]);
+        }
+    }
+
+    /// Returns the strings in which `rule` applies and clears all that they have `outside`.
+    #[inline(always)]
+    pub fn find(&mut self, rule: &Rule<P>, outside: P) -> Selection {
+        let allowed = rule.anchors;
+        for (anchors, &sites) in self.anchors.iter_mut().zip(&self.letters[rule.letter]) {
+            *anchors = sites & allowed;
+        }
+        for condition in &rule.conditions {
+            let (distance, waived) = (condition.distance, condition.waived);
+            for (anchors, &sites) in self.anchors.iter_mut().zip(&self.letters[condition.letter]) {
+                *anchors = *anchors & (sites.rotate(distance) | waived);
+            }
+        }
+        if outside.any() {
+            self.keep_those_that_clear(outside, &rule.cleared);
+        }
+        self.untouched = Selection::default();
+        for (marks, anchors) in self.untouched.iter_mut().zip(self.anchors.chunks(64)) {
+            *marks = bitmap::of(anchors, P::any);
+        }
+        self.untouched
+    }
+
+    /// Takes the occupied sites one at a time: each must lie at a distance that the move clears.
+    #[inline(always)]
+    fn keep_those_that_clear(&mut self, outside: P, cleared: &[u32]) {
+        let (none, empty) = (P::default(), &self.letters[IDENTITY]);
+        if let &[distance] = cleared {
+            for (anchors, &empty) in self.anchors.iter_mut().zip(empty) {
+                let sites = outside & !empty;
+                let alone = if sites.without_lowest().any() { none } else { sites };
+                *anchors = *anchors & alone.rotate(distance);
+            }
+            return;
+        }
+        self.uncleared.iter_mut().zip(empty).for_each(|(sites, &empty)| *sites = outside & !empty);
+        for _ in cleared {
+            let distances: [u32; 3] = from_fn(|i| cleared[i % cleared.len()]);
+            for (anchors, sites) in self.anchors.iter_mut().zip(&mut self.uncleared) {
+                let site = *sites & !sites.without_lowest();
+                let clearing = distances.iter().fold(none, |any, &by| any | site.rotate(by));
+                *anchors = *anchors & if site.any() { clearing } else { !none };
+                *sites = sites.without_lowest();
+            }
+        }
+        for (anchors, sites) in self.anchors.iter_mut().zip(&self.uncleared) {
+            *anchors = if sites.any() { none } else { *anchors };
+        }
+    }
+
+    /// Puts the next batch of what `find` found in `hits`, and counts them. It takes one anchor
+    /// from each string that has any, again and again.
+    #[inline(always)]
+    pub fn take(&mut self) -> usize {
+        let (hits, anchors) = (&mut self.hits[..], &mut self.anchors[..]);
+        let strings = &mut self.strings[..anchors.len()];
+        let (mut count, mut waiting) = (0, self.waiting);
+        for (word, marks) in std::mem::take(&mut self.untouched).into_iter().enumerate() {
+            for string in bitmap::ones(marks).map(|bit| 64 * word + bit) {
+                let mut rest = anchors[string];
+                hits[count] = Hit { string: string as u16, site: rest.pop() as u16 };
+                (strings[waiting], anchors[waiting]) = (string as u16, rest);
+                (count, waiting) = (count + 1, waiting + usize::from(rest.any()));
+            }
+        }
+        while waiting > 0 && count < BATCH {
+            let (strings, anchors) = (&mut strings[..waiting], &mut anchors[..waiting]);
+            let mut kept = 0;
+            for (i, hit) in hits[count..][..waiting].iter_mut().enumerate() {
+                let (string, mut rest) = (strings[i], anchors[i]);
+                *hit = Hit { string, site: rest.pop() as u16 };
+                (strings[kept], anchors[kept]) = (string, rest);
+                kept += usize::from(rest.any());
+            }
+            count += std::mem::replace(&mut waiting, kept);
+        }
+        self.waiting = waiting;
+        count
+    }
+}

@@ -1,0 +1,86 @@
+//! Counts, moment sums and quench sums, taken from blocks as they pass.
+
+mod segment;
+mod totals;
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use rug::Integer;
+use rustc_hash::FxHashMap;
+
+use crate::model::pauli::Counts;
+use crate::model::{Model, Monomial};
+pub use segment::SegmentTally;
+
+/// A polynomial as it goes to Python: powers and integers in decimal.
+pub type Sums = BTreeMap<String, String>;
+
+pub fn decimal<'a>(terms: impl IntoIterator<Item = (String, &'a Integer)>) -> Sums {
+    terms
+        .into_iter()
+        .filter(|(_, sum)| !sum.is_zero())
+        .map(|(key, sum)| (key, sum.to_string()))
+        .collect()
+}
+
+/// The totals of some segments of one order.
+#[derive(Default)]
+pub struct Tally {
+    pub strings: u64,
+    pub orbits: u64,
+    pub terms: u64,
+    /// The sum of s^2 |stabiliser| over orbits.
+    squares: FxHashMap<Monomial, Integer>,
+    /// The sum of s over the representatives with given letter counts on each site of the cell.
+    sums: FxHashMap<Vec<Counts>, FxHashMap<Monomial, Integer>>,
+}
+
+impl Tally {
+    /// The sum of r_P^2 over all strings.
+    pub fn squares<const D: usize>(&self, model: &Model<D>, order: u32) -> Sums {
+        let sum = |sum: &Integer| (sum.clone() / model.group.len()) << (2 * order);
+        let sums: Vec<_> =
+            self.squares.iter().map(|(monomial, total)| (monomial, sum(total))).collect();
+        decimal(sums.iter().map(|(monomial, sum)| (monomial.iter().join(","), sum)))
+    }
+
+    /// Q_n. The members of an orbit differ in sign and letters, so the sums are averaged over the group.
+    pub fn quench<const D: usize>(&self, model: &Model<D>, order: u32) -> Sums {
+        let mut totals = FxHashMap::<Vec<Counts>, FxHashMap<&Monomial, Integer>>::default();
+        for (counts, sums) in &self.sums {
+            let letters =
+                std::array::from_fn(|letter| counts.iter().map(|site| site[letter]).sum());
+            let mut images = FxHashMap::<_, i32>::default();
+            for symmetry in &model.group {
+                let mut image = counts.clone();
+                symmetry
+                    .sites
+                    .iter()
+                    .zip(counts)
+                    .for_each(|(&to, &site)| image[to] = symmetry.counts(site));
+                *images.entry(image).or_default() +=
+                    if symmetry.negates(letters, order) { -1 } else { 1 };
+            }
+            for (image, times) in images {
+                let totals = totals.entry(image).or_default();
+                sums.iter().for_each(|(monomial, sum)| {
+                    *totals.entry(monomial).or_default() += sum * times
+                });
+            }
+        }
+        let (scale, mut quench) = (model.scale(order), Sums::new());
+        for (counts, mut totals) in totals {
+            totals
+                .values_mut()
+                .for_each(|total| *total = std::mem::take(total) / model.group.len() * &scale);
+            let counts = counts.iter().flatten().join(",");
+            quench.extend(decimal(
+                totals.iter().map(|(powers, total)| {
+                    (format!("{counts};{}", powers.iter().join(",")), total)
+                }),
+            ));
+        }
+        quench
+    }
+}
