@@ -140,7 +140,8 @@ impl<const D: usize> Layout<D> {
             for ((x, z), masks) in x.iter().zip(z).rev().zip(sublattices.chunks_exact(sites)) {
                 let letters = letter_masks(x[index], z[index]);
                 for (counts, mask) in counts.iter_mut().zip(masks) {
-                    (0..3).for_each(|letter| counts[letter] += (letters[letter] & mask).count_ones());
+                    (0..3)
+                        .for_each(|letter| counts[letter] += (letters[letter] & mask).count_ones());
                 }
             }
             visit(&counts);

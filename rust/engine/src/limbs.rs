@@ -62,18 +62,17 @@ pub fn is_negative(limbs: &[u64]) -> bool {
 
 #[inline(always)]
 pub fn add(sum: &mut [u64], term: &[u64]) {
-    let mut carry = 0;
+    let mut carry = false;
     for (sum, &term) in sum.iter_mut().zip(term) {
-        let wide = u128::from(*sum) + u128::from(term) + carry;
-        (*sum, carry) = (wide as u64, wide >> 64);
+        (*sum, carry) = sum.carrying_add(term, carry);
     }
 }
 
 #[inline(always)]
 pub fn negate_if(limbs: &mut [u64], negative: bool) {
-    let (flip, mut carry) = (u64::from(negative).wrapping_neg(), negative);
+    let (flip, mut borrow) = (u64::from(negative).wrapping_neg(), false);
     for limb in limbs {
-        (*limb, carry) = (*limb ^ flip).overflowing_add(u64::from(carry));
+        (*limb, borrow) = (*limb ^ flip).borrowing_sub(flip, borrow);
     }
 }
 

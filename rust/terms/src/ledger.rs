@@ -39,10 +39,7 @@ type Entry<'a> = (&'a [u8], usize, &'a [u8]);
 
 impl Default for Ledger {
     fn default() -> Self {
-        Self {
-            buckets: vec![Default::default(); BUCKETS],
-            key: Vec::new(),
-        }
+        Self { buckets: vec![Default::default(); BUCKETS], key: Vec::new() }
     }
 }
 
@@ -81,16 +78,9 @@ impl Ledger {
         }
         let first = first.into_iter().map(|((_, key), coefficients)| {
             let (dimension, factors) = read_key(key);
-            Difference {
-                dimension,
-                factors,
-                coefficients,
-            }
+            Difference { dimension, factors, coefficients }
         });
-        Ok(Verdict {
-            count,
-            first: first.collect(),
-        })
+        Ok(Verdict { count, first: first.collect() })
     }
 }
 
@@ -137,12 +127,7 @@ mod tests {
 
     #[test]
     fn split_moved_and_cancelled_terms_match() {
-        let split = [
-            "[5,1,0]*Sy(-3)*Sx(-4)",
-            "[1;-2,1]*Sx(8)*Sy(9)",
-            "[1]*Sz(1)",
-            "[-1]*Sz(2)",
-        ];
+        let split = ["[5,1,0]*Sy(-3)*Sx(-4)", "[1;-2,1]*Sx(8)*Sy(9)", "[1]*Sz(1)", "[-1]*Sz(2)"];
         assert_eq!(compare([&["[1;3,1]*Sx(1)*Sy(2)"], &split]).count, 0);
     }
 
@@ -151,11 +136,7 @@ mod tests {
         let verdict = compare([&["[1]*Sx(1)*Sx(2)"], &["[3]*Sz(1)", "[3]*Sz(1)"]]);
         let expected = Difference {
             dimension: 1,
-            factors: vec![Factor {
-                cell: [0; 3],
-                site: 0,
-                letter: 2,
-            }],
+            factors: vec![Factor { cell: [0; 3], site: 0, letter: 2 }],
             coefficients: [vec![], vec![(false, vec![], 6.into())]],
         };
         assert_eq!((verdict.count, verdict.first), (2, vec![expected]));

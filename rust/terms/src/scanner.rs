@@ -33,13 +33,10 @@ pub struct Scanner {
 impl Scanner {
     /// Returns the number of a parameter, whose name plain lines may use from now on.
     pub fn parameter(&mut self, name: &str) -> u32 {
-        *self
-            .numbers
-            .entry(name.as_bytes().into())
-            .or_insert_with(|| {
-                self.names.push(name.into());
-                self.names.len() as u32 - 1
-            })
+        *self.numbers.entry(name.as_bytes().into()).or_insert_with(|| {
+            self.names.push(name.into());
+            self.names.len() as u32 - 1
+        })
     }
 
     pub fn name(&self, parameter: u32) -> &str {
@@ -84,8 +81,7 @@ impl Scanner {
                     let number = self.parameter(&format!("h{position}"));
                     self.positional.push(number);
                 }
-                self.powers
-                    .push((*self.positional.get(position)?, text.number(POWER)?));
+                self.powers.push((*self.positional.get(position)?, text.number(POWER)?));
             }
             self.term.add(imaginary, negative, digits, &mut self.powers);
             if !text.eat(b';') {
@@ -119,30 +115,19 @@ impl Scanner {
             *text = ahead;
             self.power(text)?;
         }
-        self.term.add(
-            imaginary,
-            negative,
-            digits.unwrap_or(b"1"),
-            &mut self.powers,
-        );
+        self.term.add(imaginary, negative, digits.unwrap_or(b"1"), &mut self.powers);
         Some(())
     }
 
     fn power(&mut self, text: &mut Cursor) -> Option<()> {
         let parameter = *self.numbers.get(text.word())?;
-        let power = if text.eat(b'^') {
-            text.number(POWER)?
-        } else {
-            1
-        };
+        let power = if text.eat(b'^') { text.number(POWER)? } else { 1 };
         let repeated = self.powers.iter().any(|&(other, _)| other == parameter);
         (!repeated).then(|| self.powers.push((parameter, power)))
     }
 
     fn factors(&mut self, text: &mut Cursor) -> Option<()> {
-        let Term {
-            dimension, factors, ..
-        } = &mut self.term;
+        let Term { dimension, factors, .. } = &mut self.term;
         loop {
             let (factor, axes) = text.factor()?;
             (factors.is_empty() || axes == *dimension).then_some(())?;
@@ -153,9 +138,7 @@ impl Scanner {
             }
         }
         factors.sort_unstable();
-        factors
-            .is_sorted_by(|a, b| (a.cell, a.site) < (b.cell, b.site))
-            .then_some(())
+        factors.is_sorted_by(|a, b| (a.cell, a.site) < (b.cell, b.site)).then_some(())
     }
 }
 
@@ -183,9 +166,7 @@ impl<'a> Cursor<'a> {
 
     fn run(&mut self, belongs: impl Fn(&u8) -> bool) -> &'a [u8] {
         self.peek();
-        let (run, rest) = self
-            .0
-            .split_at(self.0.iter().take_while(|byte| belongs(byte)).count());
+        let (run, rest) = self.0.split_at(self.0.iter().take_while(|byte| belongs(byte)).count());
         self.0 = rest;
         run
     }
@@ -236,11 +217,7 @@ impl<'a> Cursor<'a> {
             *cell.get_mut(axes)? = sign * self.number(COORDINATE)? as i64;
             axes += 1;
         }
-        let site = if self.eat(b';') {
-            self.number(SITE)?.checked_sub(1)? as u32
-        } else {
-            0
-        };
+        let site = if self.eat(b';') { self.number(SITE)?.checked_sub(1)? as u32 } else { 0 };
         self.expect(b')')?;
         Some((Factor { cell, site, letter }, axes))
     }
@@ -255,22 +232,14 @@ mod tests {
         for name in ["h0", "h1"] {
             scanner.parameter(name);
         }
-        scanner
-            .scan(line)
-            .map(|term| (term.factors.clone(), term.coefficient.clone()))
+        scanner.scan(line).map(|term| (term.factors.clone(), term.coefficient.clone()))
     }
 
     #[test]
     fn names_and_brackets_read_alike() {
         for [named, brackets] in [
-            [
-                "i*(-48*h0 + 8*h1^2*h0)*Sx(1)*Sy(2;3)",
-                "i*[-48,1;8,1,2]*Sy(2;3)*Sx(1;1)",
-            ],
-            [
-                "( h1 - 3 + -h0 ) * sZ (1, -2)",
-                "[1,0,1;-3;-1,1,0]*Sz(1,-2)",
-            ],
+            ["i*(-48*h0 + 8*h1^2*h0)*Sx(1)*Sy(2;3)", "i*[-48,1;8,1,2]*Sy(2;3)*Sx(1;1)"],
+            ["( h1 - 3 + -h0 ) * sZ (1, -2)", "[1,0,1;-3;-1,1,0]*Sz(1,-2)"],
             ["-2*h0*Sx(1)", "[-2,1]*Sx(1)"],
             ["-Sx(1)", "[-1]*Sx(1)"],
         ] {

@@ -45,19 +45,14 @@ impl Term {
         powers.retain(|&(_, power)| power > 0);
         powers.sort_unstable();
         let bytes = &mut self.coefficient;
-        put(
-            bytes,
-            4 * powers.len() as u128 + 2 * u128::from(imaginary) + u128::from(negative),
-        );
+        put(bytes, 4 * powers.len() as u128 + 2 * u128::from(imaginary) + u128::from(negative));
         for &(parameter, power) in powers.iter() {
             put(bytes, parameter.into());
             put(bytes, power.into());
         }
         assert!(!digits.is_empty() && digits.iter().all(u8::is_ascii_digit));
         if digits.len() <= u128::MAX.ilog10() as usize {
-            let value = digits
-                .iter()
-                .fold(0, |value, digit| 10 * value + u128::from(digit - b'0'));
+            let value = digits.iter().fold(0, |value, digit| 10 * value + u128::from(digit - b'0'));
             let length = (u128::BITS - value.leading_zeros()).div_ceil(8);
             put_slice(bytes, &value.to_le_bytes()[..length as usize]);
         } else {
@@ -78,15 +73,10 @@ impl Term {
             let step = [0, 1, 2].map(|axis| factor.cell[axis] - before[axis]);
             before = factor.cell;
             let numbers = [step[0], step[1], step[2], factor.site.into()];
-            let code = numbers
-                .iter()
-                .zip(SHORT[self.dimension])
-                .try_fold(0, |code, (n, range)| {
-                    let (least, count) = range;
-                    (least..least + count)
-                        .contains(n)
-                        .then(|| code * count + n - least)
-                });
+            let code = numbers.iter().zip(SHORT[self.dimension]).try_fold(0, |code, (n, range)| {
+                let (least, count) = range;
+                (least..least + count).contains(n).then(|| code * count + n - least)
+            });
             if let Some(code) = code {
                 bytes.push(3 * code as u8 + factor.letter);
             } else {
@@ -127,11 +117,7 @@ pub(crate) fn read_key(mut bytes: &[u8]) -> (usize, Vec<Factor>) {
             });
         }
         cell = [0, 1, 2].map(|axis| cell[axis] + numbers[axis]);
-        factors.push(Factor {
-            cell,
-            site: numbers[3] as u32,
-            letter: byte % 3,
-        });
+        factors.push(Factor { cell, site: numbers[3] as u32, letter: byte % 3 });
     }
     (dimension, factors)
 }
@@ -147,11 +133,7 @@ pub(crate) fn read_monomials(mut bytes: &[u8]) -> impl Iterator<Item = Monomial>
         let powers = (0..head / 4).map(|_| (take(&mut bytes) as u32, take(&mut bytes) as u64));
         let powers = powers.collect();
         let magnitude = Integer::from_digits(take_slice(&mut bytes), Order::Lsf);
-        Some((
-            head & 2 != 0,
-            powers,
-            if head & 1 == 0 { magnitude } else { -magnitude },
-        ))
+        Some((head & 2 != 0, powers, if head & 1 == 0 { magnitude } else { -magnitude }))
     })
 }
 
@@ -161,43 +143,15 @@ mod tests {
 
     #[test]
     fn a_key_keeps_every_step_short_or_long() {
-        let steps = [
-            -5_000_000_000,
-            -8,
-            -7,
-            -4,
-            -3,
-            0,
-            1,
-            2,
-            3,
-            4,
-            6,
-            7,
-            20,
-            21,
-            1 << 40,
-        ];
+        let steps = [-5_000_000_000, -8, -7, -4, -3, 0, 1, 2, 3, 4, 6, 7, 20, 21, 1 << 40];
         for (dimension, n) in (1..=3).flat_map(|d| (0..15 * 15 * 15 * 5).map(move |n| (d, n))) {
             let mut cell = [n % 15, n / 15 % 15, n / 225 % 15].map(|index| steps[index]);
             cell[dimension..].fill(0);
             let factors = vec![
-                Factor {
-                    cell: [0; 3],
-                    site: 0,
-                    letter: 2,
-                },
-                Factor {
-                    cell,
-                    site: (n / 3375) as u32,
-                    letter: (n % 3) as u8,
-                },
+                Factor { cell: [0; 3], site: 0, letter: 2 },
+                Factor { cell, site: (n / 3375) as u32, letter: (n % 3) as u8 },
             ];
-            let term = Term {
-                dimension,
-                factors,
-                ..Term::default()
-            };
+            let term = Term { dimension, factors, ..Term::default() };
             let mut key = Vec::new();
             term.write_key(&mut key);
             assert_eq!(read_key(&key), (dimension, term.factors));
@@ -209,21 +163,9 @@ mod tests {
         for length in 1..80 {
             let digits = "9".repeat(length);
             let mut term = Term::default();
-            term.add(
-                true,
-                true,
-                digits.as_bytes(),
-                &mut vec![(7, 300), (1, 0), (0, 2)],
-            );
-            let expected = (
-                true,
-                vec![(0, 2), (7, 300)],
-                -digits.parse::<Integer>().unwrap(),
-            );
-            assert_eq!(
-                read_monomials(&term.coefficient).collect::<Vec<_>>(),
-                [expected]
-            );
+            term.add(true, true, digits.as_bytes(), &mut vec![(7, 300), (1, 0), (0, 2)]);
+            let expected = (true, vec![(0, 2), (7, 300)], -digits.parse::<Integer>().unwrap());
+            assert_eq!(read_monomials(&term.coefficient).collect::<Vec<_>>(), [expected]);
         }
     }
 }

@@ -35,13 +35,14 @@ impl<'a, const D: usize> Filler<'a, D> {
             let monomials = model.observable.iter().flat_map(|term| &term.coefficient);
             (monomials.map(|(monomial, _)| monomial.clone()).collect(), model.observable_limbs())
         } else {
-            let mut products = FxHashSet::default();
+            let (mut products, mut reader) = (FxHashSet::default(), None);
             for sources in job.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
                 let terms = terms_between(model, sources[0].segment.class, class);
                 let factors = terms.iter().flat_map(|&term| &model.hamiltonian[term].coefficient);
                 let factors: Vec<_> = factors.map(|(factor, _)| factor).sorted().dedup().collect();
                 for source in sources {
-                    let reader = SegmentReader::open(&chunks[source.chunk], &source.segment)?;
+                    let (chunk, segment) = (&chunks[source.chunk], &source.segment);
+                    let reader = SegmentReader::reopen(&mut reader, chunk, segment)?;
                     let pairs = itertools::iproduct!(&reader.monomials, &factors);
                     products.extend(pairs.map(|(a, b)| multiply_monomials(a, b)));
                 }
@@ -50,7 +51,7 @@ impl<'a, const D: usize> Filler<'a, D> {
             (products, model.limbs(class.weight(), bits))
         };
         let dictionary = Dictionary::new(dictionary);
-        let orbits = Orbits::new(model, order, class, dictionary.bits());
+        let orbits = Orbits::new(model, order, class, dictionary.bits() + 1);
         let (string_bits, columns) = (orbits.layout.bits(), orbits.layout.columns());
         let format = Format { string_bits, columns, monomial_bits: dictionary.bits(), limbs };
         Ok(Self { orbits, dictionary, format, sources: &job.sources, chunks })
@@ -76,13 +77,15 @@ impl<'a, const D: usize> Filler<'a, D> {
         }
         let (mut read, all) =
             (0, self.sources.iter().map(|source| source.segment.terms).sum::<u64>());
+        let (mut reader, mut block) = (None, Block::new(0, self.format.limbs));
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
             let mut kernel =
                 kernel::new(class[0].segment.class, &self.orbits, window, isa, control);
             let columns = Layout::new(model, order - 1, class[0].segment.class).columns();
-            let mut block = Block::new(columns.len(), self.format.limbs);
+            block.keys.resize(columns.len(), Vec::new());
             for source in class {
-                let mut reader = SegmentReader::open(&self.chunks[source.chunk], &source.segment)?;
+                let (chunk, segment) = (&self.chunks[source.chunk], &source.segment);
+                let reader = SegmentReader::reopen(&mut reader, chunk, segment)?;
                 // Filled in for each term of H when it first makes a product.
                 let mut multipliers = vec![Vec::new(); model.hamiltonian.len()];
                 while reader.next(&mut block, isa)? {

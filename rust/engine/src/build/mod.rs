@@ -139,13 +139,21 @@ impl<const D: usize> Drain for Segment<'_, D> {
         if let Some(writer) = &mut self.output.writer {
             writer.begin(self.filler.orbits.class, &monomials)?;
         }
-        self.tally = Some(SegmentTally::new(&self.filler.orbits, monomials, self.filler.format.limbs, self.isa));
+        self.tally = Some(SegmentTally::new(
+            &self.filler.orbits,
+            monomials,
+            self.filler.format.limbs,
+            self.isa,
+        ));
         Ok(())
     }
 
-    fn block(&mut self, block: &Block) -> Result<()> {
-        let bits =
-            self.tally.as_mut().expect("monomials come first").add(block, &mut self.output.tally);
+    fn block(&mut self, block: &Block, symmetric: &[u16]) -> Result<()> {
+        let bits = self.tally.as_mut().expect("monomials come first").add(
+            block,
+            symmetric,
+            &mut self.output.tally,
+        );
         self.output.writer.as_mut().map_or(Ok(()), |writer| writer.block(block, bits, self.isa))
     }
 }

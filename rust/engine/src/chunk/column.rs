@@ -156,6 +156,29 @@ fn patch(values: &mut [u64], marks: &[u8], mut more: &[u64]) {
     }
 }
 
+struct Layer<'a> {
+    bytes: &'a [u8],
+    bits: usize,
+    /// For each of eight values, the byte and the bit at which it begins.
+    starts: [usize; 8],
+    skips: [u64; 8],
+    mask: u64,
+    shift: usize,
+}
+
+impl Layer<'_> {
+    #[inline(always)]
+    fn eight(&self, number: usize) -> [u64; 8] {
+        let part = &self.bytes[number * self.bits..][..PADDING];
+        let mut values = [0; 8];
+        for (i, value) in values.iter_mut().enumerate() {
+            *value =
+                (word(&part[self.starts[i]..][..8]) >> self.skips[i] & self.mask) << self.shift;
+        }
+        values
+    }
+}
+
 /// Reads a layer of `bits` for each value, and moves them up by `shift`.
 #[inline(always)]
 fn unpack<'a>(bytes: &'a [u8], bits: usize, shift: usize, values: &mut [u64]) -> Option<&'a [u8]> {
@@ -171,14 +194,10 @@ fn unpack<'a>(bytes: &'a [u8], bits: usize, shift: usize, values: &mut [u64]) ->
     let (starts, skips): ([_; 8], [_; 8]) =
         (from_fn(|i| i * bits / 8 % 64), from_fn(|i| (i * bits % 8) as u64));
     let (mask, (eights, last)) = (mask(bits), values.as_chunks_mut::<8>());
-    let read = |eight: usize| -> [u64; 8] {
-        let part = &bytes[eight * bits..][..PADDING];
-        let words: [u64; 8] = from_fn(|i| word(&part[starts[i]..][..8]));
-        from_fn(|i| (words[i] >> skips[i] & mask) << shift)
-    };
+    let layer = Layer { bytes, bits, starts, skips, mask, shift };
     for (eight, values) in eights.iter_mut().enumerate() {
-        *values = read(eight);
+        *values = layer.eight(eight);
     }
-    last.copy_from_slice(&read(eights.len())[..last.len()]);
+    last.copy_from_slice(&layer.eight(eights.len())[..last.len()]);
     Some(rest)
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use memmap2::{Mmap, MmapOptions};
@@ -19,32 +20,20 @@ use crate::simd::Isa;
 const MAP_BYTES: u64 = 1 << 20;
 
 /// What is read on opening a segment, of which only the monomials may be wanted.
-const FIRST_BYTES: u64 = 1 << 13;
+const FIRST_BYTES: u64 = 1 << 10;
 /// Below this, setting up a map costs more than reading.
 const SHORT_BYTES: u64 = 1 << 17;
 
 pub struct ChunkFile {
     chunk: Chunk,
     file: File,
-    /// The part at hand and its position in the file.
-    view: Option<(u64, View)>,
+    /// The part of the file that is at hand: in `map` if there is one, else at the front of `read`.
+    view: Range<u64>,
+    map: Option<Mmap>,
+    read: Vec<u8>,
     /// Where reading is expected to stop, so that a short segment maps few pages.
     horizon: u64,
     bytes: Vec<u8>,
-}
-
-enum View {
-    Read(Vec<u8>),
-    Mapped(Mmap),
-}
-
-impl View {
-    fn bytes(&self) -> &[u8] {
-        match self {
-            Self::Read(bytes) => bytes,
-            Self::Mapped(map) => map,
-        }
-    }
 }
 
 impl ChunkFile {
@@ -53,7 +42,8 @@ impl ChunkFile {
             ErrorKind::NotFound => Error::damage(&chunk.path, "the file is missing"),
             _ => Error::io("read", &chunk.path)(error),
         })?;
-        Ok(Self { chunk: chunk.clone(), file, view: None, horizon: 0, bytes: Vec::new() })
+        let (view, map, read, bytes) = Default::default();
+        Ok(Self { chunk: chunk.clone(), file, view, map, read, horizon: 0, bytes })
     }
 
     fn damage(&self, reason: impl ToString) -> Error {
@@ -74,28 +64,22 @@ impl ChunkFile {
         let end = start.checked_add(len).filter(|&end| end <= self.chunk.bytes);
         let end =
             end.ok_or_else(|| self.damage(format!("the data at byte {start} run past its end")))?;
-        if self
-            .view
-            .as_ref()
-            .is_none_or(|(at, view)| start < *at || end > at + view.bytes().len() as u64)
-        {
-            self.view = None;
+        if start < self.view.start || end > self.view.end {
+            (self.view, self.map) = (0..0, None);
             let len = self.horizon.saturating_sub(start).min(MAP_BYTES).max(len);
-            self.view = Some((
-                start,
-                if len <= SHORT_BYTES { self.read(start, len) } else { self.map(start, len) }?,
-            ));
+            if len <= SHORT_BYTES {
+                self.read.resize(self.read.len().max(len as usize), 0);
+                let outcome = self.file.read_exact_at(&mut self.read[..len as usize], start);
+                outcome.map_err(|error| self.failure(error))?;
+            } else {
+                self.map = Some(self.map(start, len)?);
+            }
+            self.view = start..start + len;
         }
-        let (at, view) = self.view.as_ref().expect("the view was just set");
+        let view = self.map.as_deref().unwrap_or(&self.read);
         self.bytes.clear();
-        self.bytes.extend_from_slice(&view.bytes()[(start - at) as usize..(end - at) as usize]);
+        self.bytes.extend_from_slice(&view[(start - self.view.start) as usize..][..len as usize]);
         Ok(())
-    }
-
-    fn read(&self, start: u64, len: u64) -> Result<View> {
-        let mut bytes = vec![0; len as usize];
-        self.file.read_exact_at(&mut bytes, start).map_err(|error| self.failure(error))?;
-        Ok(View::Read(bytes))
     }
 
     /// Blames a wrong size for a failure to read, if the size is wrong.
@@ -103,7 +87,7 @@ impl ChunkFile {
         self.check_size().err().unwrap_or_else(|| Error::io("read", &self.chunk.path)(error))
     }
 
-    fn map(&self, start: u64, len: u64) -> Result<View> {
+    fn map(&self, start: u64, len: u64) -> Result<Mmap> {
         self.check_size()?;
         // SAFETY: chunks never change once they have their name. Should one be changed all the
         // same, the map is only ever copied from, and the copy is checksummed before use.
@@ -118,7 +102,7 @@ impl ChunkFile {
             }
             _ => {}
         }
-        Ok(View::Mapped(map))
+        Ok(map)
     }
 
     fn word(&self, at: usize) -> u64 {
@@ -127,7 +111,7 @@ impl ChunkFile {
 
     /// Loads the frame at `*offset` and steps past it. Returns its checksum.
     fn frame(&mut self, offset: &mut u64) -> Result<u64> {
-        if let Some((_, View::Mapped(_))) = self.view {
+        if self.map.is_some() {
             self.check_size()?;
         }
         self.load(*offset, FRAME_HEADER as u64)?;
@@ -197,12 +181,34 @@ pub struct SegmentReader {
 
 impl SegmentReader {
     pub fn open(chunk: &Chunk, segment: &Segment) -> Result<Self> {
-        let (mut file, mut offset) = (ChunkFile::open(chunk)?, segment.start);
-        file.horizon = segment.end.min(offset + FIRST_BYTES);
-        file.frame(&mut offset)?;
-        file.horizon = segment.end;
-        let monomials = postcard::from_bytes(&file.bytes).map_err(|error| file.damage(error))?;
-        Ok(Self { monomials, file, offset, scratch: Scratch::default() })
+        let (file, (monomials, scratch)) = (ChunkFile::open(chunk)?, Default::default());
+        let mut reader = Self { file, offset: 0, monomials, scratch };
+        reader.seek(segment)?;
+        Ok(reader)
+    }
+
+    /// As `open`, with the buffers of the reader before, and its file if that is the same.
+    pub fn reopen<'a>(
+        before: &'a mut Option<Self>,
+        chunk: &Chunk,
+        segment: &Segment,
+    ) -> Result<&'a mut Self> {
+        let Some(reader) = before else { return Ok(before.insert(Self::open(chunk, segment)?)) };
+        if reader.file.chunk.path.as_os_str() != chunk.path.as_os_str() {
+            let old = std::mem::replace(&mut reader.file, ChunkFile::open(chunk)?);
+            (reader.file.read, reader.file.bytes) = (old.read, old.bytes);
+        }
+        reader.seek(segment)?;
+        Ok(reader)
+    }
+
+    fn seek(&mut self, segment: &Segment) -> Result<()> {
+        (self.offset, self.file.horizon) =
+            (segment.start, segment.end.min(segment.start + FIRST_BYTES));
+        self.file.frame(&mut self.offset)?;
+        self.file.horizon = segment.end;
+        self.monomials = postcard::from_bytes(&self.file.bytes).map_err(|e| self.file.damage(e))?;
+        Ok(())
     }
 
     /// Decodes the next block into `block`. False at the end.

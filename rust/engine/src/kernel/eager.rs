@@ -33,8 +33,8 @@ impl<const N: usize> BitXor for Fan<N> {
 
 /// A transition's tables, each by site of the source.
 struct Fans<const N: usize> {
-    x: Vec<Fan<N>>,
-    z: Vec<Fan<N>>,
+    /// X on each site, Z on each site, and padding so that each can be read as 64 long.
+    factors: Vec<Fan<N>>,
     /// For each rule: the term with its anchor there, and by lane whether the product is negated.
     rules: Vec<(Vec<Fan<N>>, [bool; Lanes::LEN])>,
 }
@@ -45,6 +45,7 @@ pub struct Eager<const W: usize, const N: usize> {
     /// The string with no factors, whose unused lanes never win.
     identity: Fan<N>,
     lanes: usize,
+    symmetric: u64,
     strings: Vec<Fan<N>>,
     window: Window,
     isa: Isa,
@@ -60,9 +61,11 @@ impl<const W: usize, const N: usize> Eager<W, N> {
         let zero = fan(Row::default());
         let fans = |transition: &Transition<u64>| {
             let sites = transition.rules[0].placements.len();
-            let [x, z] = [0, 2].map(|letter| {
-                transition.rows[letter][..sites].iter().map(|&row| fan(row)).collect()
-            });
+            let mut factors = Vec::with_capacity(sites + 64);
+            for letter in [0, 2] {
+                factors.extend(transition.rows[letter][..sites].iter().map(|&row| fan(row)));
+            }
+            factors.resize(sites + 64, zero);
             let rules = transition.rules.iter().map(|rule| {
                 let mut terms = vec![zero; sites];
                 for site in bitmap::ones(rule.anchors) {
@@ -71,11 +74,31 @@ impl<const W: usize, const N: usize> Eager<W, N> {
                 }
                 (terms, from_fn(|lane| lane < lanes && frame.negates[lane] ^ rule.negative))
             });
-            Fans { x, z, rules: rules.collect() }
+            Fans { factors, rules: rules.collect() }
         };
         let transitions = transitions.iter().map(fans).collect();
         let identity = Fan { hashes: group.padding, ..zero };
-        Self { transitions, identity, lanes, strings: Vec::new(), window, isa }
+        Self {
+            transitions,
+            identity,
+            lanes,
+            symmetric: frame.symmetric,
+            strings: Vec::new(),
+            window,
+            isa,
+        }
+    }
+
+    /// As `Frame::resolve`.
+    #[cold]
+    #[inline(never)]
+    fn resolve(&self, product: &Fan<N>, negates: &[bool]) -> Resolved {
+        let (mut best, keys) = (Resolved::NONE, product.keys.chunks_exact(W).take(self.lanes));
+        for ((key, hash), &negative) in keys.zip(product.hashes.0).zip(negates) {
+            best.offer(hash, negative, |to| to[..W].copy_from_slice(key));
+        }
+        best.key[0] |= self.symmetric * u64::from(best.stabiliser > 1);
+        best
     }
 }
 
@@ -106,21 +129,24 @@ fn fan_out<const N: usize>(
     fans: &mut [Fan<N>],
 ) {
     let [x, y, z] = [x, y, z].map(|sites| &sites[..fans.len()]);
+    let (Some(xs), Some(zs)) = (tables.factors.first_chunk(), tables.factors.last_chunk()) else {
+        unreachable!("the tables are padded")
+    };
     // Strings are sorted by their x plane first, so most share it with the one before.
     let (mut plane, mut shared) = (0, *identity);
     for (word, &marks) in strings.iter().enumerate() {
         for string in bitmap::ones(marks).map(|bit| 64 * word + bit) {
             if x[string] | y[string] != plane {
                 plane = x[string] | y[string];
-                shared = times(*identity, plane, &tables.x);
+                shared = times(*identity, plane, xs);
             }
-            fans[string] = times(shared, y[string] | z[string], &tables.z);
+            fans[string] = times(shared, y[string] | z[string], zs);
         }
     }
 }
 
 #[inline(always)]
-fn times<const N: usize>(mut fan: Fan<N>, sites: u64, table: &[Fan<N>]) -> Fan<N> {
+fn times<const N: usize>(mut fan: Fan<N>, sites: u64, table: &[Fan<N>; 64]) -> Fan<N> {
     for site in bitmap::ones(sites) {
         fan = fan ^ table[site];
     }
@@ -142,37 +168,30 @@ impl<const W: usize, const N: usize, const WHOLE: bool> Vectorised for Represent
         let Self { eager, rule: (transition, rule), hits, batch } = self;
         let (terms, negates) = &eager.transitions[transition].rules[rule];
         let (terms, strings, window) = (&terms[..], &eager.strings[..], eager.window);
-        let ((keys, origins), mut kept) = (batch.parts::<W>(hits.len()), 0);
-        for &Hit { string, site } in hits {
-            let (source, term) = (&strings[usize::from(string)], &terms[usize::from(site)]);
-            let (hash, lanes) = simd.smallest(source.hashes ^ term.hashes);
-            let mut lane = lanes.trailing_zeros() as usize / 2 % (N / W);
-            if lanes.count_ones() > 2 {
-                let Some(best) = break_tie::<W, N>(source, term, &negates[..eager.lanes]) else {
-                    continue;
-                };
-                lane = best % (N / W);
+        let (keys, origins) = batch.parts::<W>(hits.len());
+        let (mut kept, mut left) = (0, hits.iter());
+        loop {
+            // A tie ends this loop, which so has no call to save its registers for.
+            let tie = loop {
+                let Some(&Hit { string, site }) = left.next() else { return kept };
+                let (source, term) = (&strings[usize::from(string)], &terms[usize::from(site)]);
+                let (hash, lanes) = simd.smallest(source.hashes ^ term.hashes);
+                if lanes.count_ones() > 2 {
+                    break Hit { string, site };
+                }
+                let lane = lanes.trailing_zeros() as usize / 2 % (N / W);
+                let [a, b] = [source, term].map(|fan| fan.keys.as_chunks::<W>().0[lane]);
+                keys[kept] = simd.xor(a, b);
+                origins[kept] = Origin { string, negative: negates[lane] };
+                kept += usize::from(WHOLE || window.contains(hash));
+            };
+            let product = strings[usize::from(tie.string)] ^ terms[usize::from(tie.site)];
+            let best = eager.resolve(&product, negates);
+            if let Some(negative) = best.negative.filter(|_| window.contains(best.hash)) {
+                keys[kept] = from_fn(|word| best.key[word]);
+                origins[kept] = Origin { string: tie.string, negative };
+                kept += 1;
             }
-            let [a, b] = [source, term].map(|fan| fan.keys.as_chunks::<W>().0[lane]);
-            keys[kept] = simd.xor(a, b);
-            origins[kept] = Origin { string, negative: negates[lane] };
-            kept += usize::from(WHOLE || window.contains(hash));
         }
-        kept
     }
-}
-
-/// The lane of the representative, or `None` if the orbit sums to zero.
-#[cold]
-#[inline(never)]
-fn break_tie<const W: usize, const N: usize>(
-    source: &Fan<N>,
-    term: &Fan<N>,
-    negates: &[bool],
-) -> Option<usize> {
-    let (product, mut best) = (*source ^ *term, Resolved::NONE);
-    for (lane, (key, &negative)) in product.keys.chunks_exact(W).zip(negates).enumerate() {
-        best.offer(lane, product.hashes.0[lane], negative, |to| to[..W].copy_from_slice(key));
-    }
-    best.negative.map(|_| best.lane)
 }

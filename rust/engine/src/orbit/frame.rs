@@ -44,23 +44,22 @@ pub struct Resolved {
     pub hash: u16,
     /// The number of symmetries that fix the string.
     pub stabiliser: u32,
-    pub lane: usize,
 }
 
 impl Resolved {
     pub const NONE: Self =
-        Self { key: [u64::MAX; MAX_WORDS], negative: None, hash: u16::MAX, stabiliser: 0, lane: 0 };
+        Self { key: [u64::MAX; MAX_WORDS], negative: None, hash: u16::MAX, stabiliser: 0 };
 
     /// Considers one more image, whose key `build` writes over zeros if it is needed.
     #[inline(always)]
-    pub fn offer(&mut self, lane: usize, hash: u16, negative: bool, build: impl FnOnce(&mut [u64])) {
+    pub fn offer(&mut self, hash: u16, negative: bool, build: impl FnOnce(&mut [u64])) {
         if hash > self.hash {
             return;
         }
         let mut key = [0; MAX_WORDS];
         build(&mut key);
         if hash < self.hash || limbs::less(&key, &self.key) {
-            *self = Self { key, negative: Some(negative), hash, stabiliser: 1, lane };
+            *self = Self { key, negative: Some(negative), hash, stabiliser: 1 };
         } else if key == self.key {
             self.negative = self.negative.filter(|&first| first == negative);
             self.stabiliser += 1;
@@ -72,6 +71,8 @@ pub struct Frame {
     rows: usize,
     /// The words of a key: 1, 2, 4 or 8.
     pub words: usize,
+    /// The bit of a key that marks a string with a symmetry.
+    pub symmetric: u64,
     /// By group of sixteen lanes, then by row.
     hashes: Vec<Lanes>,
     /// By group: all ones in the lanes past the last, so that they never win.
@@ -87,7 +88,7 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// Keys are shifted up by `shift` bits.
+    /// Keys are shifted up by `shift` bits, of which the highest is the symmetry bit.
     pub fn new<const D: usize>(
         grid: Grid<D>,
         counts: Counts,
@@ -120,7 +121,8 @@ impl Frame {
             vec![0; (lanes.len() * rows + MAX_ROWS) * words],
         );
         let mut padding = vec![Lanes([u16::MAX; Lanes::LEN]); groups];
-        let mut fans = vec![[0; FAN_WORDS]; if lanes.len() * words <= FAN_WORDS { rows } else { 0 }];
+        let mut fans =
+            vec![[0; FAN_WORDS]; if lanes.len() * words <= FAN_WORDS { rows } else { 0 }];
         for (lane, symmetry) in lanes.iter().enumerate() {
             padding[lane / Lanes::LEN].0[lane % Lanes::LEN] = 0;
             for (row, &factor) in (1..).zip(&factors) {
@@ -135,7 +137,17 @@ impl Frame {
             }
         }
         let negates = lanes.iter().map(|symmetry| symmetry.negates(counts, order)).collect();
-        Self { rows, words, hashes, padding, images, fans, negates, faces }
+        Self {
+            rows,
+            words,
+            symmetric: 1 << (shift - 1),
+            hashes,
+            padding,
+            images,
+            fans,
+            negates,
+            faces,
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -178,7 +190,7 @@ impl Frame {
             for (lane, (&hash, &negative)) in (group.first_lane..).zip(hashes.iter().zip(negates)) {
                 if hash == least {
                     let images = &self.images[lane * self.rows * self.words..];
-                    best.offer(lane, hash, negative, |key| {
+                    best.offer(hash, negative, |key| {
                         for (word, key) in key[..self.words].iter_mut().enumerate() {
                             let image = |row: &Row| images[row.index() * self.words + word];
                             *key = a.iter().chain(b).fold(0, |key, row| key ^ image(row));
@@ -187,6 +199,7 @@ impl Frame {
                 }
             }
         }
+        best.key[0] |= self.symmetric * u64::from(best.stabiliser > 1);
         best
     }
 }
@@ -199,13 +212,7 @@ pub struct Group<'a> {
     first_lane: usize,
 }
 
-impl<'a> Group<'a> {
-    /// The hashes from `row` on. Every third is that of the same letter on the next site.
-    #[inline(always)]
-    pub fn sites(self, row: Row) -> &'a [Lanes] {
-        &self.hashes[row.index()..]
-    }
-
+impl Group<'_> {
     /// The hashes of a string's images, once it is multiplied by `factors`.
     #[inline(always)]
     pub fn hash(self, mut hashes: Lanes, factors: &[Row]) -> Lanes {

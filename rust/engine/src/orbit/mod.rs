@@ -11,12 +11,12 @@ use rustc_hash::FxBuildHasher;
 use crate::bitmap;
 use crate::chunk::block::Block;
 use crate::class::{Class, Window};
-use crate::layout::Layout;
+use crate::layout::{Layout, letter_masks};
 use crate::model::Model;
 use crate::model::pauli::{self, Cell, Factor};
 use crate::model::symmetry::Symmetry;
-use crate::simd::{Isa, Lanes, Simd, Vectorised};
-use frame::{Choice, Frame};
+use crate::simd::{Isa, Simd, Vectorised};
+use frame::Frame;
 use rows::Row;
 
 pub struct Orbits<'a, const D: usize> {
@@ -24,7 +24,7 @@ pub struct Orbits<'a, const D: usize> {
     pub order: u32,
     pub class: Class,
     pub layout: Layout<D>,
-    /// The bits left free at the low end of a key.
+    /// The bits left free at the low end of a key. The highest of them marks symmetric strings.
     shift: usize,
     /// Present when the layout is bit planes.
     pub frame: Option<Frame>,
@@ -85,21 +85,23 @@ impl<'a, const D: usize> Orbits<'a, D> {
         if window != Window::ALL && !window.contains(self.invariant_hash(string, sides)) {
             return None;
         }
-        let negative = self.smallest_image(string, sides, ways, scratch)?;
+        let (negative, symmetric) = self.smallest_image(string, sides, ways, scratch)?;
         let start = keys.len();
         keys.resize(start + self.stride(), 0);
         self.layout.pack(&scratch.best, self.shift, &mut keys[start..]);
+        keys[start] |= u64::from(symmetric) << (self.shift - 1);
         Some(negative)
     }
 
-    /// Leaves the smallest image in `scratch.best`, and returns its sign if that is well defined.
+    /// Leaves the smallest image in `scratch.best`. Returns its sign, if that is well defined, and
+    /// whether there are several ways to it.
     fn smallest_image(
         &self,
         string: &[Factor<D>],
         sides: Cell<D>,
         ways: impl Iterator<Item = &'a Symmetry<D>>,
         Scratch { image, best, .. }: &mut Scratch<D>,
-    ) -> Option<bool> {
+    ) -> Option<(bool, bool)> {
         let (counts, mut sign) = (pauli::count_letters(string), None);
         best.clear();
         for symmetry in ways {
@@ -112,9 +114,9 @@ impl<'a, const D: usize> Orbits<'a, D> {
             let negative = symmetry.negates(counts, self.order);
             if best.is_empty() || image < best {
                 std::mem::swap(image, best);
-                sign = Some(negative);
+                sign = Some((negative, false));
             } else if image == best {
-                sign = sign.filter(|&first| first == negative);
+                sign = sign.filter(|&(first, _)| first == negative).map(|_| (negative, true));
             }
         }
         sign
@@ -133,14 +135,19 @@ impl<'a, const D: usize> Orbits<'a, D> {
         (string.iter().map(hash).fold(0, u64::wrapping_add) >> 48) as u16
     }
 
-    /// For each string of a block, the number of symmetries that fix it.
-    pub fn stabilisers(&self, block: &Block, isa: Isa) -> Vec<u32> {
-        if let Some(frame) = &self.frame {
-            return isa.vectorise(Stabilisers { frame, block });
-        }
+    /// Those of some strings of a block that several symmetries fix, each with their number.
+    pub fn stabilisers(&self, block: &Block, strings: &[u16], isa: Isa) -> Vec<(usize, u32)> {
+        let strings = strings.iter().map(|&string| usize::from(string));
         let (mut words, mut string, mut image) = (Vec::new(), Vec::new(), Vec::new());
+        let mut rows = Vec::new();
         let count = |index| {
             block.key(index, &mut words);
+            if let Some(frame) = &self.frame {
+                return (
+                    index,
+                    isa.vectorise(Stabiliser { frame, words: &words, rows: &mut rows }),
+                );
+            }
             string.clear();
             self.layout.unpack(&words, &mut string);
             let sides = pauli::normalise(&mut string);
@@ -150,64 +157,41 @@ impl<'a, const D: usize> Orbits<'a, D> {
                     image == string
                 }
             };
-            self.model.group.iter().filter(fixes).count() as u32
+            (index, self.model.group.iter().filter(fixes).count() as u32)
         };
-        (0..block.len()).map(count).collect()
+        strings.map(count).filter(|&(_, size)| size > 1).collect()
     }
 }
 
-struct Stabilisers<'a> {
+struct Stabiliser<'a> {
     frame: &'a Frame,
-    block: &'a Block,
+    /// A string's columns, from the least significant up.
+    words: &'a [u64],
+    rows: &'a mut Vec<Row>,
 }
 
-impl Stabilisers<'_> {
-    /// The factor that a bit of a column stands for, taking Y as X times Z.
-    #[inline(always)]
-    fn row(&self, column: usize, bit: usize) -> Row {
-        let words = self.block.keys.len() / 2;
-        let (letter, word) = if column < words { (0, column) } else { (2, column - words) };
-        Row::new(64 * (words - 1 - word) + bit, letter)
-    }
-}
-
-impl Vectorised for Stabilisers<'_> {
-    type Output = Vec<u32>;
+impl Vectorised for Stabiliser<'_> {
+    type Output = u32;
 
     #[inline(always)]
-    fn run(self, simd: impl Simd) -> Vec<u32> {
-        let (frame, block) = (self.frame, self.block);
-        let (mut hashes, mut choices) = (Vec::new(), Vec::<Choice>::new());
-        for group in (0..frame.groups()).map(|group| frame.group(group)) {
-            hashes.clear();
-            hashes.resize(block.len(), group.padding);
-            for (column, words) in block.keys.iter().enumerate() {
-                let table = group.sites(self.row(column, 0));
-                // In sorted strings, the higher columns seldom change.
-                let (mut last, mut hash) = (0, Lanes::default());
-                for (hashes, &word) in hashes.iter_mut().zip(words) {
-                    if word != last {
-                        let bits = bitmap::ones(word);
-                        (last, hash) = (word, bits.fold(Lanes::default(), |h, i| h ^ table[3 * i]));
-                    }
-                    *hashes = *hashes ^ hash;
+    fn run(self, simd: impl Simd) -> u32 {
+        let Self { frame, words, rows } = self;
+        let (z, x) = words.split_at(words.len() / 2);
+        rows.clear();
+        for (word, (&x, &z)) in x.iter().zip(z).enumerate() {
+            for (letter, sites) in letter_masks(x, z).into_iter().enumerate() {
+                for bit in bitmap::ones(sites) {
+                    rows.push(Row::new(64 * word + bit, letter));
                 }
             }
-            let first = choices.is_empty();
-            choices.resize(block.len(), Choice::default());
-            for (best, &hashes) in choices.iter_mut().zip(&hashes) {
-                let next = group.choose(simd, hashes);
-                *best = if first { next } else { best.or(next) };
-            }
         }
-        let (mut sizes, mut rows) = (vec![1; block.len()], Vec::new());
-        for (string, _) in choices.iter().enumerate().filter(|(_, choice)| choice.tied) {
-            rows.clear();
-            for (column, words) in block.keys.iter().enumerate() {
-                rows.extend(bitmap::ones(words[string]).map(|bit| self.row(column, bit)));
-            }
-            sizes[string] = frame.resolve(&rows, &[]).stabiliser;
+        let mut tied = false;
+        let mut least = u32::MAX;
+        for group in (0..frame.groups()).map(|group| frame.group(group)) {
+            let choice = group.choose(simd, group.hash(group.padding, rows));
+            tied |= choice.tied || u32::from(choice.hash) == least;
+            least = least.min(choice.hash.into());
         }
-        sizes
+        if tied { frame.resolve(rows, &[]).stabiliser } else { 1 }
     }
 }

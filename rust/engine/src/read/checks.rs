@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::strings::OrbitStream;
 use crate::chunk::Chunk;
-use crate::chunk::block::Block;
+use crate::chunk::block::{Block, MAX_STRINGS};
 use crate::chunk::reader::{ChunkFile, SegmentReader};
 use crate::class::Class;
 use crate::control::Control;
@@ -30,14 +30,15 @@ pub fn audit<const D: usize>(
     let index = file.index(order)?;
     file.check_digest(&index, control)?;
     let (mut tally, isa) = (Tally::default(), Isa::detect());
+    let every = Vec::from_iter(0..MAX_STRINGS as u16);
     for segment in &index.segments {
         let (orbits, mut reader) =
-            (Orbits::new(model, order, segment.class, 0), SegmentReader::open(chunk, segment)?);
+            (Orbits::new(model, order, segment.class, 1), SegmentReader::open(chunk, segment)?);
         let mut sums = SegmentTally::new(&orbits, reader.monomials.clone(), segment.limbs(), isa);
         let mut block = Block::new(orbits.layout.columns().len(), segment.limbs());
         while reader.next(&mut block, isa)? {
             control.check()?;
-            sums.add(&block, &mut tally);
+            sums.add(&block, &every[..block.len()], &mut tally);
         }
         sums.finish(&mut tally);
     }

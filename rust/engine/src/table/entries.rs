@@ -1,73 +1,97 @@
 //! Turns products into table entries: one for each monomial of the string that they came from.
-
-use std::array::from_fn;
+//!
+//! The first monomials of all products come first. Most strings have no other, and a loop over
+//! each string's monomials would be mispredicted whenever one has.
 
 use super::shape::Shape;
-use super::{Multiplier, Products};
+use super::{Multiplier, Origin, Products};
 use crate::chunk::block::Block;
 use crate::limbs;
 
-/// Pairs are listed until there are this many.
-const PAIRS: usize = 512;
-/// So many pairs are written for every product, and the next product overwrites those too many.
-/// A loop over each string's terms would be mispredicted whenever their number changes.
-const STEP: usize = 8;
-
-/// Lists pairs of a product and a term of its source, from product `next` on, and counts them.
-/// A pair is the product's number, its sign in bit 32, and the term's number below.
-#[inline(always)]
-pub fn pair(products: &Products, source: &Block, next: &mut usize, pairs: &mut Vec<u64>) -> usize {
-    pairs.resize(pairs.len().max(PAIRS + source.monomials.len() + STEP), 0);
-    let (pairs, starts, mut count, mut product) = (&mut pairs[..], &source.starts[..], 0, *next);
-    for origin in &products.origins[product..] {
-        let string = usize::from(origin.string);
-        let (end, start) = (starts[string + 1], starts[string]);
-        let mut pair = (product as u64) << 33 | u64::from(origin.negative) << 32 | u64::from(start);
-        let mut at = count;
-        count += (end - start) as usize;
-        loop {
-            pairs[at..][..STEP].copy_from_slice(&from_fn::<_, STEP, _>(|i| pair + i as u64));
-            (at, pair) = (at + STEP, pair + STEP as u64);
-            if at >= count {
-                break;
-            }
-            crate::simd::keep_scalar();
-        }
-        product += 1;
-        if count >= PAIRS {
-            break;
-        }
-    }
-    *next = product;
-    count
+/// `UNIT` says that the multiplier's integer is 1 or -1.
+#[derive(Clone, Copy)]
+pub struct Entries<'a, S, const UNIT: bool> {
+    pub shape: S,
+    pub products: &'a Products<'a>,
+    pub source: &'a Block,
+    pub multiplier: &'a Multiplier,
 }
 
-/// Writes an entry for each pair. `UNIT` says that the multiplier's integer is 1 or -1.
-#[inline(always)]
-pub fn write<const UNIT: bool>(
-    shape: impl Shape,
-    pairs: &[u64],
-    (products, source, multiplier): (&Products, &Block, &Multiplier),
-    entries: &mut [u64],
-) {
-    let (limbs, keys, stride) = (shape.value(), products.keys, products.stride);
-    let (monomials, numbers) = (&source.monomials[..], &multiplier.monomials[..]);
-    let values = &source.values[..monomials.len() * limbs];
-    let integers = multiplier.integers.each_ref().map(|integer| &integer[..limbs]);
-    let flip = multiplier.unit == Some(true);
-    for (entry, &pair) in entries.chunks_exact_mut(shape.slot()).zip(pairs) {
-        let (product, negative) = ((pair >> 33) as usize, pair >> 32 & 1 != 0);
-        let term = pair as u32 as usize;
-        let (key, value) = entry.split_at_mut(shape.key());
-        let number = numbers[monomials[term] as usize];
-        key.copy_from_slice(&keys[product * stride..][..shape.key()]);
-        key[0] |= u64::from(number);
-        let source = &values[term * limbs..][..limbs];
+impl<S: Shape, const UNIT: bool> Entries<'_, S, UNIT> {
+    #[inline(always)]
+    fn write(self, entry: &mut [u64], key: &[u64], number: u32, value: &[u64], negative: bool) {
+        let (to, product) = entry.split_at_mut(self.shape.key());
+        to.copy_from_slice(&key[..self.shape.key()]);
+        to[0] |= u64::from(number);
         if UNIT {
-            value.copy_from_slice(source);
-            limbs::negate_if(value, negative ^ flip);
+            product.copy_from_slice(value);
+            limbs::negate_if(product, negative);
         } else {
-            limbs::multiply(value, &integers[usize::from(negative)][..limbs], source);
+            let integer = &self.multiplier.integers[usize::from(negative)];
+            limbs::multiply(product, &integer[..self.shape.value()], value);
         }
+    }
+
+    /// Writes one entry for each product. Lists in `longer` the products that have more, and
+    /// counts them.
+    #[inline(always)]
+    pub fn first(self, entries: &mut [u64], longer: &mut [u32]) -> usize {
+        let Self { shape, products: &Products { keys, stride, origins }, source, multiplier } =
+            self;
+        let (starts, monomials) = (&source.starts[..], &source.monomials[..]);
+        let (values, numbers) = (&source.values[..], &multiplier.monomials[..]);
+        let (flip, mut count) = (UNIT && multiplier.unit == Some(true), 0);
+        assert!(stride >= shape.key() && longer.len() >= origins.len());
+        let products = keys.chunks_exact(stride).zip(origins).zip(0..);
+        for (entry, ((key, origin), product)) in
+            entries.chunks_exact_mut(shape.slot()).zip(products)
+        {
+            let string = usize::from(origin.string);
+            let (end, term) = (starts[string + 1] as usize, starts[string] as usize);
+            let value = &values[term * shape.value()..(term + 1) * shape.value()];
+            self.write(
+                entry,
+                key,
+                numbers[monomials[term] as usize],
+                value,
+                origin.negative ^ flip,
+            );
+            // SAFETY: `count` is at most `product`, which is below the length asserted above.
+            unsafe { *longer.get_unchecked_mut(count) = product };
+            count += usize::from(end > term + 1);
+        }
+        count
+    }
+
+    /// Writes the other entries of as many products as there is room for, and takes those off
+    /// `longer`. Returns the number of words written.
+    #[inline(always)]
+    pub fn rest(self, mut entries: &mut [u64], longer: &mut &[u32]) -> usize {
+        let Self { shape, products: &Products { keys, stride, origins }, source, multiplier } =
+            self;
+        let (starts, monomials) = (&source.starts[..], &source.monomials[..]);
+        let (values, numbers) = (&source.values[..], &multiplier.monomials[..]);
+        let (flip, room, mut left) =
+            (UNIT && multiplier.unit == Some(true), entries.len(), *longer);
+        while let [product, later @ ..] = left {
+            let Origin { string, negative } = origins[*product as usize];
+            let (end, start) = (starts[usize::from(string) + 1], starts[usize::from(string)]);
+            let (start, end) = (start as usize + 1, end as usize);
+            if (end - start) * shape.slot() > entries.len() {
+                break;
+            }
+            let own;
+            (own, entries) = entries.split_at_mut((end - start) * shape.slot());
+            let key = &keys[*product as usize * stride..][..shape.key()];
+            let values = values[start * shape.value()..].chunks_exact(shape.value());
+            let terms = monomials[start..end].iter().zip(values);
+            for (entry, (&monomial, value)) in own.chunks_exact_mut(shape.slot()).zip(terms) {
+                self.write(entry, key, numbers[monomial as usize], value, negative ^ flip);
+                crate::simd::keep_scalar();
+            }
+            left = later;
+        }
+        *longer = left;
+        room - entries.len()
     }
 }

@@ -1,4 +1,5 @@
-//! Sums the products of one piece. A slot's key is a string's key above a monomial's number.
+//! Sums the products of one piece. From the top down, a slot's key is a string's key, a bit that
+//! says whether any symmetry but the identity may fix the string, and a monomial's number.
 
 pub mod arena;
 mod entries;
@@ -14,13 +15,14 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
 use crate::simd::Isa;
+use entries::Entries;
 use pack::Packer;
 use shape::{Dynamic, Fixed, Shape};
 pub use slots::FULL_LOAD;
 use slots::Slots;
 
 /// Entries are gathered until they fill this many words, and then added together.
-const QUEUE_WORDS: usize = 2048;
+const QUEUE_WORDS: usize = 1024;
 
 /// The string of a block that a product came from, and whether it enters with a minus sign.
 #[derive(Clone, Copy, Default)]
@@ -69,8 +71,13 @@ pub struct Format {
 }
 
 impl Format {
+    /// The bits below a string's key.
+    pub fn shift(&self) -> usize {
+        self.monomial_bits + 1
+    }
+
     pub fn key_words(&self) -> usize {
-        (self.string_bits + self.monomial_bits).div_ceil(64)
+        (self.string_bits + self.shift()).div_ceil(64)
     }
 }
 
@@ -78,7 +85,8 @@ impl Format {
 pub trait Drain {
     /// Comes first, with the numbers of the monomials that occur. Blocks count among these alone.
     fn monomials(&mut self, used: &[u32]) -> Result<()>;
-    fn block(&mut self, block: &Block) -> Result<()>;
+    /// `symmetric` lists the strings that have their symmetry bit set.
+    fn block(&mut self, block: &Block, symmetric: &[u16]) -> Result<()>;
 }
 
 /// A table with its shape hidden, so that kernels are compiled once for all shapes.
@@ -114,9 +122,11 @@ struct Sums<'a, S> {
     shape: S,
     format: &'a Format,
     slots: Slots<'a, S>,
+    /// The words at which the queue is emptied.
+    batch: usize,
     queue: Vec<u64>,
     queued: usize,
-    pairs: Vec<u64>,
+    longer: Vec<u32>,
     added: u64,
     isa: Isa,
     control: &'a Control,
@@ -132,43 +142,67 @@ impl<'a, S: Shape> Sums<'a, S> {
         control: &'a Control,
     ) -> Result<Box<dyn Table + 'a>> {
         // A small arena must not look full because of one batch.
-        let queue =
-            vec![0; (QUEUE_WORDS.min(arena.len() / 8) / shape.slot()).max(1) * shape.slot()];
-        let slots = Slots::new(shape, arena, expected, control)?;
-        Ok(Box::new(Self { shape, format, slots, queue, queued: 0, pairs: Vec::new(), added: 0, isa, control }))
+        let batch = (QUEUE_WORDS.min(arena.len() / 8) / shape.slot()).max(1) * shape.slot();
+        let (slots, (queue, longer)) =
+            (Slots::new(shape, arena, expected, control)?, Default::default());
+        Ok(Box::new(Self {
+            shape,
+            format,
+            slots,
+            batch,
+            queue,
+            queued: 0,
+            longer,
+            added: 0,
+            isa,
+            control,
+        }))
     }
 
-    #[inline(never)]
+    fn enqueue<const UNIT: bool>(&mut self, entries: Entries<S, UNIT>) -> Result<()> {
+        let (isa, products) = (self.isa, entries.products.origins.len());
+        let most = products.max(entries.source.monomials.len()) * self.shape.slot();
+        self.queue.resize(self.queue.len().max(self.batch + most), 0);
+        let mut longer = std::mem::take(&mut self.longer);
+        longer.resize(longer.len().max(products), 0);
+        let count = hot!(isa, entries.first(&mut self.queue[self.queued..], &mut longer));
+        self.queued += products * self.shape.slot();
+        let mut left = &longer[..count];
+        loop {
+            if self.queued >= self.batch {
+                self.add_queued()?;
+            }
+            if left.is_empty() {
+                break;
+            }
+            // There is room for the longest string, but the queue should stay in the first cache.
+            let terms =
+                entries.source.terms(entries.products.origins[left[0] as usize].string.into());
+            let end = self.batch + terms.len() * self.shape.slot();
+            self.queued += hot!(isa, entries.rest(&mut self.queue[self.queued..end], &mut left));
+        }
+        self.longer = longer;
+        Ok(())
+    }
+
     fn add_queued(&mut self) -> Result<()> {
-        self.control.check()?;
         let entries = &self.queue[..std::mem::take(&mut self.queued)];
         self.added += (entries.len() / self.shape.slot()) as u64;
-        hot!(self.isa, self.slots.add(entries))
+        for part in entries.chunks(2 * self.batch) {
+            self.control.check()?;
+            hot!(self.isa, self.slots.add(part))?;
+        }
+        Ok(())
     }
 }
 
 impl<S: Shape> Table for Sums<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
-        let (shape, isa, mut next) = (self.shape, self.isa, 0);
-        while next < products.origins.len() {
-            let count = hot!(isa, entries::pair(products, source, &mut next, &mut self.pairs));
-            let mut done = 0;
-            while done < count {
-                let room = &mut self.queue[self.queued..];
-                let pairs = &self.pairs[done..count.min(done + room.len() / shape.slot())];
-                let from = (products, source, multiplier);
-                match multiplier.unit {
-                    Some(_) => hot!(isa, entries::write::<true>(shape, pairs, from, room)),
-                    None => hot!(isa, entries::write::<false>(shape, pairs, from, room)),
-                }
-                done += pairs.len();
-                self.queued += pairs.len() * shape.slot();
-                if self.queued == self.queue.len() {
-                    self.add_queued()?;
-                }
-            }
+        let shape = self.shape;
+        match multiplier.unit {
+            Some(_) => self.enqueue(Entries::<S, true> { shape, products, source, multiplier }),
+            None => self.enqueue(Entries::<S, false> { shape, products, source, multiplier }),
         }
-        Ok(())
     }
 
     fn flush(&mut self) -> Result<(u64, f64)> {
@@ -197,8 +231,10 @@ impl<S: Shape> Table for Sums<'_, S> {
         used.iter().zip(0..).for_each(|(&old, new)| numbers[old as usize] = new);
         drain.monomials(&used)?;
 
-        let mut packer = Packer::new(shape, format, numbers);
-        sort::sort(shape, entries, isa, control, |entries, order| packer.pack(entries, order, drain))?;
+        let mut packer = Packer::new(shape, format, numbers, isa);
+        sort::sort(shape, entries, isa, control, |entries, order| {
+            packer.pack(entries, order, drain)
+        })?;
         packer.finish(drain)
     }
 }

@@ -5,6 +5,7 @@ use super::{Drain, Format};
 use crate::chunk::block::Block;
 use crate::error::Result;
 use crate::limbs;
+use crate::simd::Isa;
 
 pub struct Packer<'a, S> {
     shape: S,
@@ -16,12 +17,15 @@ pub struct Packer<'a, S> {
     /// Where each string's slots begin in `waiting`.
     starts: Vec<u32>,
     block: Block,
+    symmetric: Vec<u16>,
+    isa: Isa,
 }
 
 impl<'a, S: Shape> Packer<'a, S> {
-    pub fn new(shape: S, format: &'a Format, numbers: Vec<u32>) -> Self {
+    pub fn new(shape: S, format: &'a Format, numbers: Vec<u32>, isa: Isa) -> Self {
         let block = Block::new(format.columns.len(), shape.value());
-        Self { shape, format, numbers, waiting: Vec::new(), starts: Vec::new(), block }
+        let (waiting, starts, symmetric) = Default::default();
+        Self { shape, format, numbers, waiting, starts, block, symmetric, isa }
     }
 
     /// Takes a leaf of the sort, and hands on the blocks that it fills.
@@ -57,34 +61,45 @@ impl<'a, S: Shape> Packer<'a, S> {
             if end == strings && !last {
                 break;
             }
-            self.fill(first, end);
-            drain.block(&self.block)?;
+            hot!(self.isa, self.fill(first, end));
+            drain.block(&self.block, &self.symmetric)?;
             first = end;
         }
         self.waiting.drain(..self.starts[first] as usize * shape.slot());
         Ok(())
     }
 
+    #[inline(always)]
     fn fill(&mut self, first: usize, end: usize) {
         let (shape, block, starts) = (self.shape, &mut self.block, &self.starts[first..=end]);
         let (waiting, shift) = (&self.waiting[..], self.format.monomial_bits);
+        let keys =
+            || starts[..end - first].iter().map(|&term| shape.key_at(waiting, term as usize));
         for (column, &(start, bits)) in block.keys.iter_mut().zip(&self.format.columns) {
-            let keys =
-                starts[..end - first].iter().map(|&term| shape.key_at(waiting, term as usize));
-            column.clear();
-            column.extend(keys.map(|key| limbs::field(key, shift + start, bits)));
+            column.resize(end - first, 0);
+            let (start, mask) = (self.format.shift() + start, limbs::mask(bits));
+            let (low, high, skip) = (start / 64, (start + bits - 1) / 64, start as u32 % 64);
+            for (word, key) in column.iter_mut().zip(keys()) {
+                *word = (key[low] >> skip | key[high].unbounded_shl(64 - skip)) & mask;
+            }
+        }
+        self.symmetric.clear();
+        for (key, string) in keys().zip(0..) {
+            if key[0] >> shift & 1 != 0 {
+                self.symmetric.push(string);
+            }
         }
         block.starts.clear();
         block.starts.extend(starts.iter().map(|start| start - starts[0]));
         let slots = &waiting
             [starts[0] as usize * shape.slot()..starts[end - first] as usize * shape.slot()];
         let slots = slots.chunks_exact(shape.slot());
-        block.monomials.clear();
-        block.monomials.extend(
-            slots.clone().map(|slot| self.numbers[(slot[0] & limbs::mask(shift)) as usize]),
-        );
+        block.monomials.resize(slots.len(), 0);
         block.values.resize(slots.len() * shape.value(), 0);
-        for (value, slot) in block.values.chunks_exact_mut(shape.value()).zip(slots) {
+        let terms = block.monomials.iter_mut().zip(block.values.chunks_exact_mut(shape.value()));
+        let (numbers, mask) = (&self.numbers[..], limbs::mask(shift));
+        for ((monomial, value), slot) in terms.zip(slots) {
+            *monomial = numbers[(slot[0] & mask) as usize];
             value.copy_from_slice(&slot[shape.key()..]);
         }
     }

@@ -6,7 +6,7 @@ use super::shape::Shape;
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::limbs;
-use crate::simd::prefetch;
+use crate::simd::{keep_scalar, prefetch};
 
 /// The load at which the table doubles, and the one at which a table that cannot is full.
 const GROW_LOAD: f64 = 0.5;
@@ -64,6 +64,7 @@ impl<'a, S: Shape> Slots<'a, S> {
         self.homes.resize(count + LOOKAHEAD, 0);
         for (home, entry) in self.homes.iter_mut().zip(entries.clone()) {
             *home = shape.home(entry, capacity) * shape.slot();
+            keep_scalar();
         }
         let base = table.as_ptr();
         let fetch = |home: usize| {
@@ -78,7 +79,10 @@ impl<'a, S: Shape> Slots<'a, S> {
             let (key, value) = entry.split_at(shape.key());
             let mut at = home;
             loop {
-                let (held, sum) = table[at..at + shape.slot()].split_at_mut(shape.key());
+                // SAFETY: `at` is the start of a slot, as `home` is below the capacity, and the
+                // step below wraps at the table's end.
+                let slot = unsafe { table.get_unchecked_mut(at..at + shape.slot()) };
+                let (held, sum) = slot.split_at_mut(shape.key());
                 let occupied = held.iter().fold(0, |any, word| any | word);
                 let differs = held.iter().zip(key).fold(0, |any, (a, b)| any | (a ^ b));
                 // One test for both "new" and "found", which cannot be told apart in advance.

@@ -1,5 +1,7 @@
 //! Adds the blocks of one segment to a `Tally`, with monomials as small numbers until the end.
 
+use std::ops::Range;
+
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
@@ -47,16 +49,27 @@ fn codes(monomials: &[Monomial]) -> Vec<(u64, u64)> {
 
 impl<'a, const D: usize> SegmentTally<'a, D> {
     /// For blocks whose integers have so many `limbs`.
-    pub fn new(orbits: &'a Orbits<'a, D>, monomials: Vec<Monomial>, limbs: usize, isa: Isa) -> Self {
+    pub fn new(
+        orbits: &'a Orbits<'a, D>,
+        monomials: Vec<Monomial>,
+        limbs: usize,
+        isa: Isa,
+    ) -> Self {
         let (codes, width) = (codes(&monomials), (64 * limbs).div_ceil(DIGIT_BITS));
-        let (squares, sums) = (Totals::new(2 * width - 1), Totals::new(width));
+        let (mut squares, mut sums) = (Totals::new(2 * width - 1), Totals::new(width));
+        // So the sums that every term needs are found by the monomial's number.
+        for (monomial, (left, right)) in (0..).zip(&codes) {
+            squares.find(left + right, [monomial; 2]);
+            sums.find(monomial.into(), [0, monomial]);
+        }
         let (counts, digits) = Default::default();
         Self { orbits, monomials, codes, squares, counts, sums, digits, isa }
     }
 
-    /// Returns the block's `Segment::bits`.
-    pub fn add(&mut self, block: &Block, tally: &mut Tally) -> usize {
-        let stabilisers = self.orbits.stabilisers(block, self.isa);
+    /// `symmetric` must list every string that a symmetry other than the identity fixes. Returns
+    /// the block's `Segment::bits`.
+    pub fn add(&mut self, block: &Block, symmetric: &[u16], tally: &mut Tally) -> usize {
+        let stabilisers = self.orbits.stabilisers(block, symmetric, self.isa);
         let numbers = hot!(self.isa, self.number_counts(block));
         let group = self.orbits.model.group.len() as u64;
         tally.orbits += block.len() as u64;
@@ -64,7 +77,7 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         tally.strings += group * block.len() as u64;
         let widest = hot!(self.isa, limbs::magnitude_bits(&block.values, block.limbs));
         let mut bits = widest;
-        for (string, &size) in stabilisers.iter().enumerate().filter(|(_, size)| **size > 1) {
+        for &(string, size) in &stabilisers {
             tally.strings -= group - group / u64::from(size);
             let terms = block.terms(string);
             let values = &block.values[terms.start * block.limbs..terms.end * block.limbs];
@@ -84,7 +97,7 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         bits
     }
 
-    /// For each string, the number of its letter counts.
+    /// For each string, the number of its letter counts. Empty if the class allows no others.
     #[inline(always)]
     fn number_counts(&mut self, block: &Block) -> Vec<u32> {
         let mut number = |counts: &[Counts]| match self.counts.get(counts) {
@@ -96,7 +109,8 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         };
         let sites = self.orbits.model.sites;
         if let (Some((counts, _)), 1) = (self.orbits.class.boxed::<D>(), sites) {
-            return vec![number(&[counts]); block.len()];
+            number(&[counts]);
+            return Vec::new();
         }
         let mut numbers = Vec::with_capacity(block.len());
         self.orbits.layout.count_letters(block, sites, |counts| numbers.push(number(counts)));
@@ -107,36 +121,44 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
     #[inline(always)]
     fn add_strings(
         &mut self,
-        (block, stabilisers, numbers): (&Block, &[u32], &[u32]),
+        (block, stabilisers, numbers): (&Block, &[(usize, u32)], &[u32]),
         limbs: usize,
         width: usize,
     ) {
         let Self { codes, squares, sums, digits, .. } = self;
         digits.resize(block.monomials.len() * width, 0);
-        for (digits, value) in digits.chunks_exact_mut(width).zip(block.values.chunks_exact(limbs)) {
+        for (digits, value) in digits.chunks_exact_mut(width).zip(block.values.chunks_exact(limbs))
+        {
             to_digits(value, digits);
         }
-        let (codes, digits) = (&codes[..], &digits[..]);
-        for (string, (&stabiliser, &counts)) in stabilisers.iter().zip(numbers).enumerate() {
-            let terms = block.terms(string);
-            let digits = &digits[terms.start * width..terms.end * width];
-            let terms = block.monomials[terms].iter().zip(digits.chunks_exact(width));
-            for (i, (&monomial, a)) in terms.clone().enumerate() {
+        let terms = Terms { block, codes, digits, width };
+        for (&monomial, a) in terms.of(0..block.monomials.len()) {
+            add_product(squares, squares.nth(monomial), 1, a, a, width);
+            if numbers.is_empty() {
+                sums.add(sums.nth(monomial), width, |i| a[i].into());
+            }
+        }
+        for (string, &counts) in numbers.iter().enumerate() {
+            for (&monomial, a) in terms.of(block.terms(string)) {
                 let key = u64::from(counts) * codes.len() as u64 + u64::from(monomial);
                 let at = sums.find(key, [counts, monomial]);
-                (0..width).for_each(|k| sums.add(at + k, a[k].into()));
-                let (left, right) = codes[monomial as usize];
-                let mut rest = stabiliser;
-                while rest > 0 {
-                    let weight = rest.min(MAX_WEIGHT / 2);
-                    rest -= weight;
-                    let at = squares.find(left + right, [monomial; 2]);
-                    add_product(squares, at, weight, a, a, width);
-                    for (&other, b) in terms.clone().take(i) {
-                        let at = squares.find(left + codes[other as usize].1, [monomial, other]);
-                        add_product(squares, at, 2 * weight, a, b, width);
-                    }
+                sums.add(at, width, |i| a[i].into());
+            }
+        }
+        if block.monomials.len() > block.len() {
+            for string in (0..block.len()).filter(|&string| block.terms(string).len() > 1) {
+                terms.add_cross_terms(squares, string, 1);
+            }
+        }
+        for &(string, size) in stabilisers {
+            let mut rest = size - 1;
+            while rest > 0 {
+                let weight = rest.min(MAX_WEIGHT / 2);
+                rest -= weight;
+                for (&monomial, a) in terms.of(block.terms(string)) {
+                    add_product(squares, squares.nth(monomial), weight, a, a, width);
                 }
+                terms.add_cross_terms(squares, string, weight);
             }
         }
     }
@@ -158,16 +180,55 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
     }
 }
 
+/// The terms of a block, with their integers as `width` digits each.
+#[derive(Clone, Copy)]
+struct Terms<'a> {
+    block: &'a Block,
+    codes: &'a [(u64, u64)],
+    digits: &'a [i64],
+    width: usize,
+}
+
+impl<'a> Terms<'a> {
+    #[inline(always)]
+    fn of(self, terms: Range<usize>) -> impl Iterator<Item = (&'a u32, &'a [i64])> {
+        let digits = &self.digits[terms.start * self.width..terms.end * self.width];
+        self.block.monomials[terms].iter().zip(digits.chunks_exact(self.width))
+    }
+
+    /// Adds `weight` times the products of different terms in the square of a string's coefficient.
+    #[inline(always)]
+    fn add_cross_terms(self, squares: &mut Totals, string: usize, weight: u32) {
+        let Range { start, end } = self.block.terms(string);
+        for (term, (&monomial, a)) in (start + 1..end).zip(self.of(start + 1..end)) {
+            let left = self.codes[monomial as usize].0;
+            for (&other, b) in self.of(start..term) {
+                let at = squares.find(left + self.codes[other as usize].1, [monomial, other]);
+                add_product(squares, at, 2 * weight, a, b, self.width);
+            }
+        }
+    }
+}
+
 #[inline(always)]
 fn add_product(totals: &mut Totals, at: usize, weight: u32, a: &[i64], b: &[i64], width: usize) {
     let (a, b) = (&a[..width], &b[..width]);
-    let product = |i: usize, j: usize| i128::from(a[i] * i64::from(weight)) * i128::from(b[j]);
-    // A product is at most 2^120, so a column of 64 can be summed before its overflow check.
-    for first in (0..width).step_by(64) {
-        let last = (first + 63).min(width - 1);
-        for column in first..last + width {
-            let rows = first.max(column.saturating_sub(width - 1))..last.min(column) + 1;
-            totals.add(at + column, rows.map(|i| product(i, column - i)).sum());
-        }
+    // A product is at most 2^120, so 64 can be summed before the check for overflow.
+    let mut first = 0;
+    while first < width {
+        let rows = (width - first).min(64);
+        totals.add(
+            at + first,
+            rows + width - 1,
+            #[inline(always)]
+            |column| {
+                let mut sum = 0;
+                for i in (column + 1).saturating_sub(width)..rows.min(column + 1) {
+                    sum += i128::from(a[first + i] * i64::from(weight)) * i128::from(b[column - i]);
+                }
+                sum
+            },
+        );
+        first += rows;
     }
 }

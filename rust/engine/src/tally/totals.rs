@@ -31,15 +31,27 @@ pub struct Totals {
     sparse: FxHashMap<u64, u32>,
     labels: Vec<[u32; 2]>,
     columns: Vec<i128>,
-    /// By position in `columns`: what no longer fitted there.
-    spilled: FxHashMap<usize, Integer>,
+    /// By position in `columns`: the multiples of 2^128 that no longer fitted there.
+    carries: FxHashMap<usize, i64>,
+}
+
+#[cold]
+#[inline(never)]
+fn carries(carries: &mut FxHashMap<usize, i64>, column: usize) -> &mut i64 {
+    carries.entry(column).or_default()
 }
 
 impl Totals {
     /// For sums of `width` columns.
     pub fn new(width: usize) -> Self {
-        let (dense, sparse, labels, columns, spilled) = Default::default();
-        Self { width, dense, sparse, labels, columns, spilled }
+        let (dense, sparse, labels, columns, carries) = Default::default();
+        Self { width, dense, sparse, labels, columns, carries }
+    }
+
+    /// Where the columns of the sum begin whose key came after so many others.
+    #[inline(always)]
+    pub fn nth(&self, number: u32) -> usize {
+        number as usize * self.width
     }
 
     /// Where the columns of a key's sum begin.
@@ -49,7 +61,7 @@ impl Totals {
             Some(&number) if number != 0 => number,
             _ => self.find_slowly(key, label),
         };
-        (number as usize - 1) * self.width
+        self.nth(number - 1)
     }
 
     #[inline(never)]
@@ -68,18 +80,17 @@ impl Totals {
         *number
     }
 
+    /// Adds `term(i)` to each of `len` columns from `at` on.
     #[inline(always)]
-    pub fn add(&mut self, column: usize, term: i128) {
-        match self.columns[column].checked_add(term) {
-            Some(sum) => self.columns[column] = sum,
-            None => self.spill(column, term),
+    pub fn add(&mut self, at: usize, len: usize, term: impl Fn(usize) -> i128) {
+        for (i, column) in self.columns[at..at + len].iter_mut().enumerate() {
+            let overflowed;
+            (*column, overflowed) = column.overflowing_add(term(i));
+            if overflowed {
+                // It wrapped to the other sign.
+                *carries(&mut self.carries, at + i) += if *column < 0 { 1 } else { -1 };
+            }
         }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn spill(&mut self, column: usize, term: i128) {
-        *self.spilled.entry(column).or_default() += std::mem::replace(&mut self.columns[column], term);
     }
 
     /// Calls `visit` with each label and its sum.
@@ -92,8 +103,8 @@ impl Totals {
                 if self.columns[column] != 0 {
                     sum += self.columns[column];
                 }
-                if let Some(spilled) = self.spilled.get(&column) {
-                    sum += spilled;
+                if let Some(&carries) = self.carries.get(&column) {
+                    sum += Integer::from(carries) << 128;
                 }
             }
             visit(label, &sum);
