@@ -34,6 +34,18 @@ impl Class {
         }
     }
 
+    /// A quick test that must hold if any symmetry `receives` such a string.
+    pub fn may_receive<const D: usize>(&self, counts: Counts, sides: Cell<D>) -> bool {
+        fn sorted<T: Ord, const N: usize>(mut items: [T; N]) -> [T; N] {
+            items.sort_unstable();
+            items
+        }
+        self.weight() == counts.iter().sum::<u32>()
+            && self.boxed().is_none_or(|(own_counts, own_sides)| {
+                sorted(own_counts) == sorted(counts) && sorted(own_sides) == sorted(sides)
+            })
+    }
+
     /// Whether `symmetry` takes a string with these counts and sides to where representatives lie.
     pub fn receives<const D: usize>(
         &self,

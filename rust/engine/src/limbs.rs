@@ -69,6 +69,14 @@ pub fn add(sum: &mut [u64], term: &[u64]) {
 }
 
 #[inline(always)]
+pub fn add_or_subtract(sum: &mut [u64], term: &[u64], subtract: bool) {
+    let (flip, mut carry) = (u64::from(subtract).wrapping_neg(), subtract);
+    for (sum, &term) in sum.iter_mut().zip(term) {
+        (*sum, carry) = sum.carrying_add(term ^ flip, carry);
+    }
+}
+
+#[inline(always)]
 pub fn negate_if(limbs: &mut [u64], negative: bool) {
     let (flip, mut borrow) = (u64::from(negative).wrapping_neg(), false);
     for limb in limbs {
@@ -79,9 +87,14 @@ pub fn negate_if(limbs: &mut [u64], negative: bool) {
 #[inline(always)]
 pub fn multiply(product: &mut [u64], a: &[u64], b: &[u64]) {
     product.fill(0);
+    add_product(product, a, b);
+}
+
+#[inline(always)]
+pub fn add_product(sum: &mut [u64], a: &[u64], b: &[u64]) {
     for (i, &a) in a.iter().enumerate() {
         let mut carry = 0;
-        for (out, &b) in product[i..].iter_mut().zip(b) {
+        for (out, &b) in sum[i..].iter_mut().zip(b) {
             let wide = u128::from(a) * u128::from(b) + u128::from(*out) + carry;
             (*out, carry) = (wide as u64, wide >> 64);
         }

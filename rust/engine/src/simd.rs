@@ -36,6 +36,17 @@ pub trait Simd: Copy {
     /// The smallest lane's value, and two set bits for each lane that has it.
     fn smallest(self, lanes: Lanes) -> (u16, u32);
 
+    /// The words that begin at eight bytes of `bytes`. Each odd start is at most 8 past the one
+    /// before, and none is above 56.
+    #[inline(always)]
+    fn words_at(self, bytes: &[u8; 80], starts: [u8; 8]) -> [u64; 8] {
+        let mut words = [0; 8];
+        for (word, start) in words.iter_mut().zip(starts) {
+            *word = u64::from_le(bytemuck::pod_read_unaligned(&bytes[start as usize % 64..][..8]));
+        }
+        words
+    }
+
     #[inline(always)]
     fn xor<const W: usize>(self, a: [u64; W], b: [u64; W]) -> [u64; W] {
         std::array::from_fn(|word| a[word] ^ b[word])
@@ -75,6 +86,21 @@ impl Simd for Avx2 {
             let equal = _mm256_cmpeq_epi16(lanes, _mm256_broadcastw_epi16(least));
             (_mm_cvtsi128_si32(least) as u16, _mm256_movemask_epi8(equal) as u32)
         }
+    }
+
+    #[inline(always)]
+    fn words_at(self, bytes: &[u8; 80], starts: [u8; 8]) -> [u64; 8] {
+        use bytemuck::cast;
+        const IN_ORDER: u64 = u64::from_le_bytes([0, 1, 2, 3, 4, 5, 6, 7]);
+        let (mut pairs, mut shuffles) = ([[0u8; 16]; 4], [[IN_ORDER; 2]; 4]);
+        for (i, &[even, odd]) in starts.as_chunks().0.iter().enumerate() {
+            pairs[i].copy_from_slice(&bytes[even as usize % 64..][..16]);
+            shuffles[i][1] += u64::from(odd - even) * 0x0101_0101_0101_0101;
+        }
+        let ([a, b], [c, d]) = (cast::<_, [_; 2]>(pairs), cast::<_, [_; 2]>(shuffles));
+        use std::arch::x86_64::_mm256_shuffle_epi8 as shuffle;
+        // SAFETY: an `Avx2` is made only once the features are detected.
+        cast(unsafe { [shuffle(a, c), shuffle(b, d)] })
     }
 
     #[inline(always)]

@@ -51,9 +51,11 @@ impl<'a, const D: usize> Filler<'a, D> {
             (products, model.limbs(class.weight(), bits))
         };
         let dictionary = Dictionary::new(dictionary);
-        let orbits = Orbits::new(model, order, class, dictionary.bits() + 1);
-        let (string_bits, columns) = (orbits.layout.bits(), orbits.layout.columns());
-        let format = Format { string_bits, columns, monomial_bits: dictionary.bits(), limbs };
+        let (layout, monomials) = (Layout::new(model, order, class), dictionary.len());
+        let (string_bits, columns) = (layout.bits(), layout.columns());
+        let dense = is_dense(&job.sources, monomials);
+        let format = Format { string_bits, columns, monomials, limbs, dense };
+        let orbits = Orbits::new(model, order, class, format.shift());
         Ok(Self { orbits, dictionary, format, sources: &job.sources, chunks })
     }
 
@@ -124,14 +126,8 @@ impl<'a, const D: usize> Filler<'a, D> {
         let values = limbs::from_integer(&1.into(), limbs);
         let one = Block { keys: Vec::new(), starts: vec![0, 1], monomials: vec![0], values, limbs };
         let (mut scratch, mut keys) = (Scratch::default(), Vec::new());
-        let weight = self.orbits.class.weight() as usize;
-        for term in self.orbits.model.observable.iter().filter(|term| term.string.len() == weight) {
-            if self
-                .orbits
-                .class
-                .boxed::<D>()
-                .is_some_and(|(_, sides)| !same_up_to_order(sides, term.sides))
-            {
+        for term in &self.orbits.model.observable {
+            if !self.orbits.class.may_receive(pauli::count_letters(&term.string), term.sides) {
                 continue;
             }
             keys.clear();
@@ -154,6 +150,13 @@ impl<'a, const D: usize> Filler<'a, D> {
     }
 }
 
+/// Whether the sources' strings have several monomials each, and not far fewer than may occur.
+fn is_dense(sources: &[Source], monomials: usize) -> bool {
+    let strings: u64 = sources.iter().map(|source| source.segment.strings).sum();
+    let terms: u64 = sources.iter().map(|source| source.segment.terms).sum();
+    monomials > 1 && 2 * terms > 3 * strings && monomials as u64 * strings <= 6 * terms
+}
+
 /// The terms of H that can turn the letter counts of `source` into those of `target`.
 fn terms_between<const D: usize>(model: &Model<D>, source: Class, target: Class) -> Vec<usize> {
     let (Some(moves), Some((from, _)), Some((to, _))) =
@@ -164,10 +167,4 @@ fn terms_between<const D: usize>(model: &Model<D>, source: Class, target: Class)
     let images: Vec<_> = model.group.iter().map(|g| g.counts(to)).sorted().dedup().collect();
     let arrives = |step: &&Move<D>| images.contains(&pauli::changed(from, step.commutator.change));
     moves.all.iter().filter(arrives).map(|step| step.term).dedup().collect()
-}
-
-fn same_up_to_order<const D: usize>(mut a: [i64; D], mut b: [i64; D]) -> bool {
-    a.sort_unstable();
-    b.sort_unstable();
-    a == b
 }

@@ -14,27 +14,30 @@ use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::simd::Isa;
 use crate::table::arena::Arena;
-use crate::table::{self, Drain, FULL_LOAD};
+use crate::table::{self, Drain, FULL_LOAD, Filling, Setting};
 use crate::tally::{SegmentTally, Tally};
 use crate::task::{Job, Record, Task};
 use fill::Filler;
 
 /// What a thread holds beside its table: a mapped window, buffers, a block and a kernel's arrays.
 pub const THREAD_OVERHEAD: usize = 6 << 20;
-/// Tables start with room for one entry in so many expected products, and grow if they must.
-const PRODUCTS_PER_ENTRY: f64 = 8.0;
+/// Growing a table costs more than starting it a little too large.
+const SPARE_ROOM: f64 = 1.5;
 
 /// What one thread works with.
 pub struct Workspace {
     arena: Arena,
     table_bytes: usize,
+    /// The slots that recent tables took, and the products that the plan expected for them.
+    /// Dense classes take fewer slots, and are counted apart.
+    recent: [(f64, f64); 2],
     isa: Isa,
 }
 
 impl Workspace {
     /// `table_bytes` bounds the table together with whatever else grows with the class.
     pub fn new(table_bytes: usize, isa: Isa) -> Self {
-        Self { arena: Arena::default(), table_bytes, isa }
+        Self { arena: Arena::default(), table_bytes, recent: [(1.0, 8.0); 2], isa }
     }
 }
 
@@ -89,8 +92,11 @@ fn build<const D: usize>(
     while start < whole.end {
         let window =
             Window { start, end: whole.end.min(start.saturating_add(width.max(1.0) as u32)) };
-        let expected = job.products as f64 * window.share() / PRODUCTS_PER_ENTRY;
-        let mut table = table::new(&filler.format, arena, expected as usize, isa, control)?;
+        let products = job.products as f64 * window.share();
+        let recent = &mut workspace.recent[usize::from(filler.format.dense)];
+        let expected = SPARE_ROOM * products * (recent.0 / recent.1).min(1.0);
+        let setting = Setting { format: &filler.format, expected: expected as usize, isa, control };
+        let mut table = table::new(arena, setting)?;
         let mut read = 0.0;
         let mut progress = |share: f64| {
             read = share;
@@ -103,8 +109,9 @@ fn build<const D: usize>(
             .fill(&mut *table, window, isa, control, &mut progress)
             .and_then(|()| table.flush())
         {
-            Ok((products, load)) => {
-                output.products += products;
+            Ok(Filling { entries, slots, load }) => {
+                output.products += entries;
+                *recent = (0.9 * recent.0 + slots as f64, 0.9 * recent.1 + products + 1.0);
                 let mut segment = Segment { filler, output, tally: None, isa };
                 table.drain(&mut segment)?;
                 if let Some(tally) = segment.tally {

@@ -3,7 +3,6 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::limbs;
 use crate::model::{Monomial, multiply_monomials};
 
 /// Sorted, so that sorting numbers sorts monomials.
@@ -16,8 +15,8 @@ impl Dictionary {
         Self(sorted)
     }
 
-    pub fn bits(&self) -> usize {
-        limbs::width(self.0.len().saturating_sub(1) as u64)
+    pub fn len(&self) -> usize {
+        self.0.len()
     }
 
     /// Roughly its memory, with that of the sums that a tally keeps for each monomial.

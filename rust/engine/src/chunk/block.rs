@@ -2,7 +2,7 @@
 
 use super::column;
 pub use super::column::PADDING;
-use crate::simd::Isa;
+use crate::simd::{Isa, Simd, Vectorised};
 use crate::{bitmap, limbs};
 
 /// Few enough that a kernel's arrays for one block stay in the first two caches.
@@ -130,8 +130,8 @@ impl Block {
         tags.resize(terms, 0);
         bytes = get(bytes, tags, spare, isa)?;
         hot!(isa, self.read_tags(tags, strings, monomials))?;
-        column.resize(terms * stored, 0);
-        for limb in column.chunks_exact_mut(terms) {
+        column.resize(column.len().max(terms * stored), 0);
+        for limb in column.chunks_exact_mut(terms).take(stored) {
             bytes = get(bytes, limb, spare, isa)?;
         }
         self.values.resize(terms * self.limbs, 0);
@@ -227,9 +227,24 @@ fn get<'a>(
     isa: Isa,
 ) -> Option<&'a [u8]> {
     for part in values.chunks_mut(COLUMN_LEN) {
-        bytes = hot!(isa, column::decode(bytes, part, spare))?;
+        bytes = isa.vectorise(Decode { bytes, values: part, spare })?;
     }
     Some(bytes)
+}
+
+struct Decode<'a, 'b> {
+    bytes: &'a [u8],
+    values: &'b mut [u64],
+    spare: &'b mut Vec<u64>,
+}
+
+impl<'a> Vectorised for Decode<'a, '_> {
+    type Output = Option<&'a [u8]>;
+
+    #[inline(always)]
+    fn run(self, simd: impl Simd) -> Self::Output {
+        column::decode(simd, self.bytes, self.values, self.spare)
+    }
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {

@@ -7,12 +7,13 @@ use std::array::from_fn;
 
 use crate::bitmap;
 use crate::limbs::{mask, width};
+use crate::simd::Simd;
 
 const LAYERS: usize = 3;
 /// Wider fields could straddle nine bytes, so they are stored as whole words.
 const MAX_PACKED: usize = 56;
 /// The bytes that a decoder may read past the last column, and that it must be given.
-pub const PADDING: usize = 72;
+pub const PADDING: usize = 80;
 /// What decoding a value's further layer is worth in bits. A source is read a dozen times.
 const LAYER_PENALTY: usize = 2;
 
@@ -104,21 +105,26 @@ fn pack(values: &[u64], bits: usize, out: &mut Vec<u8>) {
 
 /// Fills `values` from the front of `bytes`, and returns the rest. `None` if they are no column.
 #[inline(always)]
-pub fn decode<'a>(bytes: &'a [u8], values: &mut [u64], spare: &mut Vec<u64>) -> Option<&'a [u8]> {
+pub fn decode<'a>(
+    simd: impl Simd,
+    bytes: &'a [u8],
+    values: &mut [u64],
+    spare: &mut Vec<u64>,
+) -> Option<&'a [u8]> {
     let (header, bytes) = bytes.split_first_chunk::<{ 1 + LAYERS }>()?;
     let [shift, low, middle, high] = header.map(usize::from);
-    let mut bytes = unpack(bytes, low, shift, values)?;
+    let mut bytes = unpack(simd, bytes, low, shift, values)?;
     if middle == 0 {
         return (high == 0).then_some(bytes);
     }
     let marks = take_marks(&mut bytes, values.len())?;
     spare.resize(spare.len().max(2 * values.len()), 0);
     let (second, spare) = spare.split_at_mut(count(marks));
-    bytes = unpack(bytes, middle, shift + low, second)?;
+    bytes = unpack(simd, bytes, middle, shift + low, second)?;
     if high != 0 {
         let marks = take_marks(&mut bytes, second.len())?;
         let third = &mut spare[..count(marks)];
-        bytes = unpack(bytes, high, shift + low + middle, third)?;
+        bytes = unpack(simd, bytes, high, shift + low + middle, third)?;
         patch(second, marks, third);
     }
     patch(values, marks, second);
@@ -160,7 +166,7 @@ struct Layer<'a> {
     bytes: &'a [u8],
     bits: usize,
     /// For each of eight values, the byte and the bit at which it begins.
-    starts: [usize; 8],
+    starts: [u8; 8],
     skips: [u64; 8],
     mask: u64,
     shift: usize,
@@ -168,12 +174,11 @@ struct Layer<'a> {
 
 impl Layer<'_> {
     #[inline(always)]
-    fn eight(&self, number: usize) -> [u64; 8] {
-        let part = &self.bytes[number * self.bits..][..PADDING];
-        let mut values = [0; 8];
-        for (i, value) in values.iter_mut().enumerate() {
-            *value =
-                (word(&part[self.starts[i]..][..8]) >> self.skips[i] & self.mask) << self.shift;
+    fn eight(&self, simd: impl Simd, number: usize) -> [u64; 8] {
+        let part = self.bytes[number * self.bits..].first_chunk().expect("columns are padded");
+        let mut values = simd.words_at(part, self.starts);
+        for (value, skip) in values.iter_mut().zip(self.skips) {
+            *value = (*value >> skip & self.mask) << self.shift;
         }
         values
     }
@@ -181,7 +186,13 @@ impl Layer<'_> {
 
 /// Reads a layer of `bits` for each value, and moves them up by `shift`.
 #[inline(always)]
-fn unpack<'a>(bytes: &'a [u8], bits: usize, shift: usize, values: &mut [u64]) -> Option<&'a [u8]> {
+fn unpack<'a>(
+    simd: impl Simd,
+    bytes: &'a [u8],
+    bits: usize,
+    shift: usize,
+    values: &mut [u64],
+) -> Option<&'a [u8]> {
     let rest = bytes.get((values.len() * bits).div_ceil(8)..)?;
     if bits != stored(bits) || shift > 63 || rest.len() < PADDING {
         return None;
@@ -192,12 +203,14 @@ fn unpack<'a>(bytes: &'a [u8], bits: usize, shift: usize, values: &mut [u64]) ->
     }
     // Eight values fill whole bytes, so every eight lie alike.
     let (starts, skips): ([_; 8], [_; 8]) =
-        (from_fn(|i| i * bits / 8 % 64), from_fn(|i| (i * bits % 8) as u64));
+        (from_fn(|i| (i * bits / 8) as u8), from_fn(|i| (i * bits % 8) as u64));
     let (mask, (eights, last)) = (mask(bits), values.as_chunks_mut::<8>());
+    // Knowing that the first is zero, the compiler would split the vector to save its shift.
+    let skips = std::hint::black_box(skips);
     let layer = Layer { bytes, bits, starts, skips, mask, shift };
     for (eight, values) in eights.iter_mut().enumerate() {
-        *values = layer.eight(eight);
+        *values = layer.eight(simd, eight);
     }
-    last.copy_from_slice(&layer.eight(eights.len())[..last.len()]);
+    last.copy_from_slice(&layer.eight(simd, eights.len())[..last.len()]);
     Some(rest)
 }

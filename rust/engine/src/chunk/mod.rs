@@ -37,6 +37,8 @@ pub struct Segment {
     pub class: Class,
     pub start: u64,
     pub end: u64,
+    /// Representatives, and their monomials.
+    pub strings: u64,
     pub terms: u64,
     /// |G| times any string's coefficient in S_n is at most 2^bits in magnitude.
     pub bits: usize,

@@ -27,13 +27,14 @@ const SHORT_BYTES: u64 = 1 << 17;
 pub struct ChunkFile {
     chunk: Chunk,
     file: File,
-    /// The part of the file that is at hand: in `map` if there is one, else at the front of `read`.
+    /// The part of the file that is at hand: in `map` if there is one, else at the front of `buffer`.
     view: Range<u64>,
     map: Option<Mmap>,
-    read: Vec<u8>,
+    buffer: Vec<u8>,
+    /// Where the bytes that were last loaded lie in `buffer`. At least `PADDING` others follow.
+    loaded: Range<usize>,
     /// Where reading is expected to stop, so that a short segment maps few pages.
     horizon: u64,
-    bytes: Vec<u8>,
 }
 
 impl ChunkFile {
@@ -42,8 +43,8 @@ impl ChunkFile {
             ErrorKind::NotFound => Error::damage(&chunk.path, "the file is missing"),
             _ => Error::io("read", &chunk.path)(error),
         })?;
-        let (view, map, read, bytes) = Default::default();
-        Ok(Self { chunk: chunk.clone(), file, view, map, read, horizon: 0, bytes })
+        let (view, map, buffer, loaded) = Default::default();
+        Ok(Self { chunk: chunk.clone(), file, view, map, buffer, loaded, horizon: 0 })
     }
 
     fn damage(&self, reason: impl ToString) -> Error {
@@ -59,7 +60,7 @@ impl ChunkFile {
         Err(self.damage(format!("it has {size} bytes, not {}", self.chunk.bytes)))
     }
 
-    /// Copies a part of the file to `self.bytes`, where it cannot change once it is checked.
+    /// Copies a part of the file to `buffer`, where it cannot change once it is checked.
     fn load(&mut self, start: u64, len: u64) -> Result<()> {
         let end = start.checked_add(len).filter(|&end| end <= self.chunk.bytes);
         let end =
@@ -68,18 +69,25 @@ impl ChunkFile {
             (self.view, self.map) = (0..0, None);
             let len = self.horizon.saturating_sub(start).min(MAP_BYTES).max(len);
             if len <= SHORT_BYTES {
-                self.read.resize(self.read.len().max(len as usize), 0);
-                let outcome = self.file.read_exact_at(&mut self.read[..len as usize], start);
+                self.buffer.resize(self.buffer.len().max(len as usize + PADDING), 0);
+                let outcome = self.file.read_exact_at(&mut self.buffer[..len as usize], start);
                 outcome.map_err(|error| self.failure(error))?;
             } else {
                 self.map = Some(self.map(start, len)?);
             }
             self.view = start..start + len;
         }
-        let view = self.map.as_deref().unwrap_or(&self.read);
-        self.bytes.clear();
-        self.bytes.extend_from_slice(&view[(start - self.view.start) as usize..][..len as usize]);
+        self.loaded = (start - self.view.start) as usize..(end - self.view.start) as usize;
+        if let Some(map) = &self.map {
+            self.buffer.resize(self.buffer.len().max(len as usize + PADDING), 0);
+            let from = std::mem::replace(&mut self.loaded, 0..len as usize);
+            self.buffer[..len as usize].copy_from_slice(&map[from]);
+        }
         Ok(())
+    }
+
+    fn bytes(&self) -> &[u8] {
+        &self.buffer[self.loaded.clone()]
     }
 
     /// Blames a wrong size for a failure to read, if the size is wrong.
@@ -106,7 +114,7 @@ impl ChunkFile {
     }
 
     fn word(&self, at: usize) -> u64 {
-        self.bytes[at..].first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
+        self.bytes()[at..].first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
     }
 
     /// Loads the frame at `*offset` and steps past it. Returns its checksum.
@@ -117,7 +125,7 @@ impl ChunkFile {
         self.load(*offset, FRAME_HEADER as u64)?;
         let (len, sum) = (self.word(0), self.word(8));
         self.load(*offset + FRAME_HEADER as u64, len)?;
-        if checksum(&self.bytes, *offset) != sum {
+        if checksum(self.bytes(), *offset) != sum {
             return Err(
                 self.damage(format!("the data at byte {offset} do not match their checksum"))
             );
@@ -129,7 +137,7 @@ impl ChunkFile {
     pub fn index(&mut self, order: u32) -> Result<Index> {
         self.check_size()?;
         self.load(0, HEADER.len() as u64)?;
-        if self.bytes != HEADER {
+        if self.bytes() != HEADER {
             return Err(self.damage("it does not begin as a chunk of format 1"));
         }
         self.load(self.chunk.bytes - 8, 8)?;
@@ -137,7 +145,7 @@ impl ChunkFile {
         if self.frame(&mut offset)? != self.chunk.checksum {
             return Err(self.damage("it is not the file that the manifest lists"));
         }
-        let index: Index = serde_json::from_slice(&self.bytes).map_err(|e| self.damage(e))?;
+        let index: Index = serde_json::from_slice(self.bytes()).map_err(|e| self.damage(e))?;
         if index.order != order {
             return Err(self.damage(format!("it belongs to order {}, not {order}", index.order)));
         }
@@ -196,7 +204,7 @@ impl SegmentReader {
         let Some(reader) = before else { return Ok(before.insert(Self::open(chunk, segment)?)) };
         if reader.file.chunk.path.as_os_str() != chunk.path.as_os_str() {
             let old = std::mem::replace(&mut reader.file, ChunkFile::open(chunk)?);
-            (reader.file.read, reader.file.bytes) = (old.read, old.bytes);
+            reader.file.buffer = old.buffer;
         }
         reader.seek(segment)?;
         Ok(reader)
@@ -207,7 +215,8 @@ impl SegmentReader {
             (segment.start, segment.end.min(segment.start + FIRST_BYTES));
         self.file.frame(&mut self.offset)?;
         self.file.horizon = segment.end;
-        self.monomials = postcard::from_bytes(&self.file.bytes).map_err(|e| self.file.damage(e))?;
+        self.monomials =
+            postcard::from_bytes(self.file.bytes()).map_err(|e| self.file.damage(e))?;
         Ok(())
     }
 
@@ -217,8 +226,8 @@ impl SegmentReader {
             return Ok(false);
         }
         self.file.frame(&mut self.offset)?;
-        self.file.bytes.extend([0; PADDING]);
-        let decoded = block.decode(&self.file.bytes, self.monomials.len(), &mut self.scratch, isa);
+        let padded = &self.file.buffer[self.file.loaded.start..self.file.loaded.end + PADDING];
+        let decoded = block.decode(padded, self.monomials.len(), &mut self.scratch, isa);
         decoded.map(|()| true).ok_or_else(|| self.file.damage("a block cannot be decoded"))
     }
 }

@@ -79,6 +79,7 @@ impl ChunkWriter {
             class,
             start: self.offset,
             end: self.offset,
+            strings: 0,
             terms: 0,
             bits: 0,
         });
@@ -92,6 +93,7 @@ impl ChunkWriter {
         self.frame()?;
         let segment = self.index.segments.last_mut().expect("a segment was begun");
         segment.end = self.offset;
+        segment.strings += block.len() as u64;
         segment.terms += block.monomials.len() as u64;
         segment.bits = segment.bits.max(bits);
         Ok(())

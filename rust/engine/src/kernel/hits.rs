@@ -31,13 +31,9 @@ pub struct Hit {
 #[derive(Default)]
 pub struct Finder<P> {
     pub letters: Letters<P>,
-    /// By string after `find`. Taking hits compacts them, beside `strings`.
     anchors: Vec<P>,
-    strings: Vec<u16>,
-    /// The strings from which no hit has been taken yet.
-    untouched: Selection,
-    /// How many others still have anchors.
-    waiting: usize,
+    /// The strings whose anchors have not been taken yet.
+    waiting: Selection,
     uncleared: Vec<P>,
     pub hits: Vec<Hit>,
 }
@@ -49,8 +45,7 @@ impl<P: Plane> Finder<P> {
         for planes in self.letters.iter_mut().chain([&mut self.anchors, &mut self.uncleared]) {
             planes.resize(len, P::default());
         }
-        self.strings.resize(len, 0);
-        self.hits.resize(BATCH + len, Hit::default());
+        self.hits.resize(BATCH + P::BITS + P::STEP, Hit::default());
         let [x, y, z, empty] = self.letters.each_mut().map(|letter| &mut letter[..len]);
         let (upper, lower) = block.keys.split_at(block.keys.len() / 2);
         for (planes, columns) in [(&mut *x, upper), (&mut *z, lower)] {
@@ -85,11 +80,10 @@ impl<P: Plane> Finder<P> {
         if outside.any() {
             self.keep_those_that_clear(outside, &rule.cleared);
         }
-        self.untouched = Selection::default();
-        for (marks, anchors) in self.untouched.iter_mut().zip(self.anchors.chunks(64)) {
+        for (marks, anchors) in self.waiting.iter_mut().zip(self.anchors.chunks(64)) {
             *marks = bitmap::of(anchors, P::any);
         }
-        self.untouched
+        self.waiting
     }
 
     /// Takes the occupied sites one at a time: each must lie at a distance that the move clears.
@@ -119,33 +113,27 @@ impl<P: Plane> Finder<P> {
         }
     }
 
-    /// Puts the next batch of what `find` found in `hits`, and counts them. It takes one anchor
-    /// from each string that has any, again and again.
+    /// Puts the next batch of what `find` found in `hits`, and counts them.
     #[inline(always)]
     pub fn take(&mut self) -> usize {
-        let (hits, anchors) = (&mut self.hits[..], &mut self.anchors[..]);
-        let strings = &mut self.strings[..anchors.len()];
-        let (mut count, mut waiting) = (0, self.waiting);
-        for (word, marks) in std::mem::take(&mut self.untouched).into_iter().enumerate() {
-            for string in bitmap::ones(marks).map(|bit| 64 * word + bit) {
-                let mut rest = anchors[string];
-                hits[count] = Hit { string: string as u16, site: rest.pop() as u16 };
-                (strings[waiting], anchors[waiting]) = (string as u16, rest);
-                (count, waiting) = (count + 1, waiting + usize::from(rest.any()));
+        let (hits, anchors, mut count) = (&mut self.hits[..], &self.anchors[..], 0);
+        for (word, waiting) in self.waiting.iter_mut().enumerate() {
+            let mut marks = *waiting;
+            while marks != 0 && count < BATCH {
+                let string = 64 * word + marks.pop();
+                let (mut rest, mut at) = (anchors[string], count);
+                count += rest.count();
+                // The next string overwrites what is written past the last anchor.
+                while at < count {
+                    for hit in &mut hits[at..at + P::STEP] {
+                        *hit = Hit { string: string as u16, site: rest.pop() as u16 };
+                    }
+                    at += P::STEP;
+                    crate::simd::keep_scalar();
+                }
             }
+            *waiting = marks;
         }
-        while waiting > 0 && count < BATCH {
-            let (strings, anchors) = (&mut strings[..waiting], &mut anchors[..waiting]);
-            let mut kept = 0;
-            for (i, hit) in hits[count..][..waiting].iter_mut().enumerate() {
-                let (string, mut rest) = (strings[i], anchors[i]);
-                *hit = Hit { string, site: rest.pop() as u16 };
-                (strings[kept], anchors[kept]) = (string, rest);
-                kept += usize::from(rest.any());
-            }
-            count += std::mem::replace(&mut waiting, kept);
-        }
-        self.waiting = waiting;
         count
     }
 }

@@ -8,11 +8,14 @@ pub trait Plane:
     Copy + Default + Eq + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self> + 'static
 {
     const BITS: usize;
+    /// How many bits are worth taking without asking whether there are so many.
+    const STEP: usize = if Self::BITS == 64 { 3 } else { 2 };
     fn bit(index: usize) -> Self;
     /// Shifts one word in at the low end.
     fn push_word(self, word: u64) -> Self;
     /// Moves bit `i + by` to bit `i`, modulo `BITS`.
     fn rotate(self, by: u32) -> Self;
+    fn count(self) -> usize;
     fn lowest(self) -> usize;
     fn without_lowest(self) -> Self;
 
@@ -46,6 +49,11 @@ macro_rules! plane {
             #[inline(always)]
             fn rotate(self, by: u32) -> Self {
                 self.rotate_right(by)
+            }
+
+            #[inline(always)]
+            fn count(self) -> usize {
+                self.count_ones() as usize
             }
 
             #[inline(always)]

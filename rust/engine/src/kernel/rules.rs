@@ -108,7 +108,7 @@ pub fn compile<P: Plane, const D: usize>(
 ) -> Vec<Transition<P>> {
     let transition = |(change, candidates): &(Change<D>, Vec<usize>)| {
         let (region, after) = (change.target(source.sides), pauli::changed(counts, change.counts));
-        if after.iter().sum::<u32>() != orbits.class.weight() {
+        if !orbits.class.may_receive(after, region.sides()) {
             return None;
         }
         let turn =

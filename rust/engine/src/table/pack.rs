@@ -7,6 +7,9 @@ use crate::error::Result;
 use crate::limbs;
 use crate::simd::Isa;
 
+/// Slots of so many words most likely fill a block.
+const FULL_BLOCK_WORDS: usize = 1 << 15;
+
 pub struct Packer<'a, S> {
     shape: S,
     format: &'a Format,
@@ -19,32 +22,58 @@ pub struct Packer<'a, S> {
     block: Block,
     symmetric: Vec<u16>,
     isa: Isa,
+    drain: &'a mut dyn Drain,
 }
 
 impl<'a, S: Shape> Packer<'a, S> {
-    pub fn new(shape: S, format: &'a Format, numbers: Vec<u32>, isa: Isa) -> Self {
+    /// Tells `drain` which monomials occur. `None` if none does.
+    pub fn new(
+        shape: S,
+        format: &'a Format,
+        occurs: impl IntoIterator<Item = bool>,
+        isa: Isa,
+        drain: &'a mut dyn Drain,
+    ) -> Result<Option<Self>> {
+        let (mut used, mut numbers) = (Vec::new(), Vec::new());
+        for (occurs, number) in occurs.into_iter().zip(0..) {
+            numbers.push(used.len() as u32);
+            used.extend(occurs.then_some(number));
+        }
+        if used.is_empty() {
+            return Ok(None);
+        }
+        drain.monomials(&used)?;
         let block = Block::new(format.columns.len(), shape.value());
         let (waiting, starts, symmetric) = Default::default();
-        Self { shape, format, numbers, waiting, starts, block, symmetric, isa }
+        Ok(Some(Self { shape, format, numbers, waiting, starts, block, symmetric, isa, drain }))
     }
 
     /// Takes a leaf of the sort, and hands on the blocks that it fills.
-    pub fn pack(&mut self, slots: &[u64], order: &[u64], drain: &mut dyn Drain) -> Result<()> {
+    pub fn pack(&mut self, slots: &[u64], order: &[u64]) -> Result<()> {
         let (shape, held) = (self.shape, self.waiting.len());
         self.waiting.resize(held + slots.len(), 0);
         for (to, &index) in self.waiting[held..].chunks_exact_mut(shape.slot()).zip(order) {
             to.copy_from_slice(shape.at(slots, index as usize));
         }
-        self.emit(drain, false)
+        self.emit(false)
     }
 
-    pub fn finish(mut self, drain: &mut dyn Drain) -> Result<()> {
-        self.emit(drain, true)
+    /// As `pack`, for slots that are in order.
+    pub fn pack_sorted(&mut self, slots: &[u64]) -> Result<()> {
+        self.waiting.extend(slots);
+        if self.waiting.len() >= FULL_BLOCK_WORDS { self.emit(false) } else { Ok(()) }
     }
 
-    fn emit(&mut self, drain: &mut dyn Drain, last: bool) -> Result<()> {
+    pub fn finish(mut self) -> Result<()> {
+        self.emit(true)
+    }
+
+    fn emit(&mut self, last: bool) -> Result<()> {
+        if self.waiting.is_empty() {
+            return Ok(());
+        }
         let (shape, terms) = (self.shape, self.waiting.len() / self.shape.slot());
-        let string_mask = !limbs::mask(self.format.monomial_bits);
+        let string_mask = !limbs::mask(self.format.monomial_bits());
         self.starts.clear();
         self.starts.resize(terms + 1, 0);
         let (slots, mut strings) = (self.waiting.chunks_exact(shape.slot()), 1);
@@ -62,7 +91,7 @@ impl<'a, S: Shape> Packer<'a, S> {
                 break;
             }
             hot!(self.isa, self.fill(first, end));
-            drain.block(&self.block, &self.symmetric)?;
+            self.drain.block(&self.block, &self.symmetric)?;
             first = end;
         }
         self.waiting.drain(..self.starts[first] as usize * shape.slot());
@@ -72,7 +101,7 @@ impl<'a, S: Shape> Packer<'a, S> {
     #[inline(always)]
     fn fill(&mut self, first: usize, end: usize) {
         let (shape, block, starts) = (self.shape, &mut self.block, &self.starts[first..=end]);
-        let (waiting, shift) = (&self.waiting[..], self.format.monomial_bits);
+        let (waiting, shift) = (&self.waiting[..], self.format.monomial_bits());
         let keys =
             || starts[..end - first].iter().map(|&term| shape.key_at(waiting, term as usize));
         for (column, &(start, bits)) in block.keys.iter_mut().zip(&self.format.columns) {

@@ -4,6 +4,10 @@ use crate::limbs;
 
 /// With a `Fixed` shape the loops over words unroll; `Dynamic` runs the same code at any size.
 pub trait Shape: Copy + 'static {
+    /// The same keys, each with one word.
+    type Index: Shape;
+
+    fn index(self) -> Self::Index;
     fn key(self) -> usize;
     fn value(self) -> usize;
 
@@ -36,10 +40,10 @@ pub trait Shape: Copy + 'static {
     /// Where the search for a slot's key begins. It rises with the hash at every capacity.
     #[inline(always)]
     fn home(self, slot: &[u64], capacity: usize) -> usize {
-        let hash = slot[..self.key()].iter().fold(0x243F_6A88_85A3_08D3, |hash, word| {
-            let wide = u128::from(hash ^ word) * 0x9E37_79B9_7F4A_7C15;
-            wide as u64 ^ (wide >> 64) as u64
-        });
+        let mix = |hash: u64, word: &u64| {
+            (hash.rotate_left(26) ^ word).wrapping_mul(0xD6E8_FEB8_6659_FD93)
+        };
+        let hash = slot[..self.key()].iter().fold(0, mix);
         ((u128::from(hash) * capacity as u128) >> 64) as usize
     }
 }
@@ -48,6 +52,12 @@ pub trait Shape: Copy + 'static {
 pub struct Fixed<const KEY: usize, const VALUE: usize>;
 
 impl<const KEY: usize, const VALUE: usize> Shape for Fixed<KEY, VALUE> {
+    type Index = Fixed<KEY, 1>;
+
+    fn index(self) -> Self::Index {
+        Fixed
+    }
+
     #[inline(always)]
     fn key(self) -> usize {
         KEY
@@ -66,6 +76,12 @@ pub struct Dynamic {
 }
 
 impl Shape for Dynamic {
+    type Index = Self;
+
+    fn index(self) -> Self {
+        Self { value: 1, ..self }
+    }
+
     #[inline(always)]
     fn key(self) -> usize {
         self.key

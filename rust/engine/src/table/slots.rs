@@ -5,7 +5,6 @@ use std::cell::Cell;
 use super::shape::Shape;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::limbs;
 use crate::simd::{keep_scalar, prefetch};
 
 /// The load at which the table doubles, and the one at which a table that cannot is full.
@@ -39,6 +38,10 @@ impl<'a, S: Shape> Slots<'a, S> {
         Ok(slots)
     }
 
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
     /// The share in use of the largest table that the arena can hold.
     pub fn load(&self) -> f64 {
         (self.len * self.shape.slot()) as f64 / self.arena.len() as f64
@@ -52,14 +55,21 @@ impl<'a, S: Shape> Slots<'a, S> {
         Ok(())
     }
 
-    /// Adds each entry's integer to its key's.
+    /// Calls `update` with each entry and its key's integer, which is zero at first. An entry is
+    /// `stride` words, and begins with a key.
     #[inline(always)]
-    pub fn add(&mut self, entries: &[u64]) -> Result<()> {
-        let (shape, count) = (self.shape, entries.len() / self.shape.slot());
+    pub fn update(
+        &mut self,
+        entries: &[u64],
+        stride: usize,
+        mut update: impl FnMut(&[u64], &mut [u64]),
+    ) -> Result<()> {
+        let (shape, count) = (self.shape, entries.len() / stride);
+        assert!(stride >= shape.key());
         if (self.len + count) as f64 > GROW_LOAD * self.capacity as f64 {
             self.reserve(self.len + count)?;
         }
-        let (capacity, entries) = (self.capacity, entries.chunks_exact(shape.slot()));
+        let (capacity, entries) = (self.capacity, entries.chunks_exact(stride));
         let table = &mut self.arena[..capacity * shape.slot()];
         self.homes.resize(count + LOOKAHEAD, 0);
         for (home, entry) in self.homes.iter_mut().zip(entries.clone()) {
@@ -72,11 +82,12 @@ impl<'a, S: Shape> Slots<'a, S> {
             prefetch(base.wrapping_add(home));
             prefetch(base.wrapping_add(home + 2 * shape.slot() - 1));
         };
+        self.homes[count..].fill(0);
         self.homes[..LOOKAHEAD].iter().copied().for_each(fetch);
         let mut added = 0;
         for ((entry, &home), &ahead) in entries.zip(&self.homes).zip(&self.homes[LOOKAHEAD..]) {
             fetch(ahead);
-            let (key, value) = entry.split_at(shape.key());
+            let key = &entry[..shape.key()];
             let mut at = home;
             loop {
                 // SAFETY: `at` is the start of a slot, as `home` is below the capacity, and the
@@ -89,7 +100,7 @@ impl<'a, S: Shape> Slots<'a, S> {
                 if occupied.min(differs) == 0 {
                     added += usize::from(occupied == 0);
                     held.copy_from_slice(key);
-                    limbs::add(sum, value);
+                    update(entry, sum);
                     break;
                 }
                 at = if at + shape.slot() == table.len() { 0 } else { at + shape.slot() };

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::Tally;
-use super::totals::{DIGIT_BITS, MAX_WEIGHT, Totals, to_digits};
+use super::totals::{DIGIT_BITS, MAX_WEIGHT, Open, Totals, to_digits};
 use crate::chunk::block::Block;
 use crate::limbs;
 use crate::model::pauli::Counts;
@@ -85,14 +85,11 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
             bits = bits.max(own + limbs::width(u64::from(size) - 1));
         }
         let strings = (block, &stabilisers[..], &numbers[..]);
-        // Constant sizes unroll the loops over limbs and digits.
-        match (block.limbs, widest.div_ceil(DIGIT_BITS).max(1)) {
-            (1, 1) => hot!(self.isa, self.add_strings(strings, 1, 1)),
-            (2, 1) => hot!(self.isa, self.add_strings(strings, 2, 1)),
-            (2, 2) => hot!(self.isa, self.add_strings(strings, 2, 2)),
-            (limbs, 2) => hot!(self.isa, self.add_strings(strings, limbs, 2)),
-            (limbs, 3) => hot!(self.isa, self.add_strings(strings, limbs, 3)),
-            (limbs, width) => hot!(self.isa, self.add_strings(strings, limbs, width)),
+        match widest.div_ceil(DIGIT_BITS).max(1) {
+            1 => self.add_strings(strings, Exactly::<1>),
+            2 => self.add_strings(strings, Exactly::<2>),
+            3 => self.add_strings(strings, Exactly::<3>),
+            width => self.add_strings(strings, width),
         }
         bits
     }
@@ -117,48 +114,47 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         numbers
     }
 
-    /// Each integer has `limbs` limbs and fits `width` digits.
-    #[inline(always)]
+    /// Each integer fits `width` digits.
     fn add_strings(
         &mut self,
         (block, stabilisers, numbers): (&Block, &[(usize, u32)], &[u32]),
-        limbs: usize,
-        width: usize,
+        width: impl Width,
     ) {
-        let Self { codes, squares, sums, digits, .. } = self;
-        digits.resize(block.monomials.len() * width, 0);
-        for (digits, value) in digits.chunks_exact_mut(width).zip(block.values.chunks_exact(limbs))
-        {
-            to_digits(value, digits);
-        }
-        let terms = Terms { block, codes, digits, width };
-        for (&monomial, a) in terms.of(0..block.monomials.len()) {
-            add_product(squares, squares.nth(monomial), 1, a, a, width);
-            if numbers.is_empty() {
-                sums.add(sums.nth(monomial), width, |i| a[i].into());
+        let Self { codes, squares, sums, digits, isa, .. } = self;
+        digits.resize(block.monomials.len() * width.get(), 0);
+        hot!(isa, {
+            let values = block.values.chunks_exact(block.limbs);
+            for (digits, value) in digits.chunks_exact_mut(width.get()).zip(values) {
+                to_digits(value, digits);
             }
+        });
+        let (terms, all) = (Terms { block, codes, digits, width }, 0..block.monomials.len());
+        hot!(isa, terms.add_squares(squares, all.clone(), 1));
+        if numbers.is_empty() {
+            hot!(isa, {
+                let mut sums = sums.open();
+                terms.of(all).for_each(|(&monomial, digits)| sums.add(monomial, digits));
+            });
         }
         for (string, &counts) in numbers.iter().enumerate() {
-            for (&monomial, a) in terms.of(block.terms(string)) {
+            for (&monomial, digits) in terms.of(block.terms(string)) {
                 let key = u64::from(counts) * codes.len() as u64 + u64::from(monomial);
-                let at = sums.find(key, [counts, monomial]);
-                sums.add(at, width, |i| a[i].into());
+                let sum = sums.find(key, [counts, monomial]);
+                sums.open().add(sum, digits);
             }
         }
-        if block.monomials.len() > block.len() {
-            for string in (0..block.len()).filter(|&string| block.terms(string).len() > 1) {
-                terms.add_cross_terms(squares, string, 1);
+        hot!(isa, {
+            for ends in block.starts.windows(2).filter(|ends| ends[1] > ends[0] + 1) {
+                terms.add_cross_terms(squares, ends[0] as usize..ends[1] as usize, 1);
             }
-        }
+        });
         for &(string, size) in stabilisers {
             let mut rest = size - 1;
             while rest > 0 {
                 let weight = rest.min(MAX_WEIGHT / 2);
                 rest -= weight;
-                for (&monomial, a) in terms.of(block.terms(string)) {
-                    add_product(squares, squares.nth(monomial), weight, a, a, width);
-                }
-                terms.add_cross_terms(squares, string, weight);
+                terms.add_squares(squares, block.terms(string), weight);
+                terms.add_cross_terms(squares, block.terms(string), weight);
             }
         }
     }
@@ -180,55 +176,97 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
     }
 }
 
+/// A number of digits. A constant one unrolls the loops over them.
+trait Width: Copy {
+    fn get(self) -> usize;
+}
+
+#[derive(Clone, Copy)]
+struct Exactly<const N: usize>;
+
+impl<const N: usize> Width for Exactly<N> {
+    #[inline(always)]
+    fn get(self) -> usize {
+        N
+    }
+}
+
+impl Width for usize {
+    #[inline(always)]
+    fn get(self) -> usize {
+        self
+    }
+}
+
 /// The terms of a block, with their integers as `width` digits each.
 #[derive(Clone, Copy)]
-struct Terms<'a> {
+struct Terms<'a, W> {
     block: &'a Block,
     codes: &'a [(u64, u64)],
     digits: &'a [i64],
-    width: usize,
+    width: W,
 }
 
-impl<'a> Terms<'a> {
+impl<'a, W: Width> Terms<'a, W> {
     #[inline(always)]
     fn of(self, terms: Range<usize>) -> impl Iterator<Item = (&'a u32, &'a [i64])> {
-        let digits = &self.digits[terms.start * self.width..terms.end * self.width];
-        self.block.monomials[terms].iter().zip(digits.chunks_exact(self.width))
+        let width = self.width.get();
+        let digits = &self.digits[terms.start * width..terms.end * width];
+        self.block.monomials[terms].iter().zip(digits.chunks_exact(width))
+    }
+
+    #[inline(always)]
+    fn add_squares(self, squares: &mut Totals, terms: Range<usize>, weight: u32) {
+        let mut squares = squares.open();
+        for (&monomial, digits) in self.of(terms) {
+            squares.add_product(monomial, weight, digits, digits);
+        }
     }
 
     /// Adds `weight` times the products of different terms in the square of a string's coefficient.
     #[inline(always)]
-    fn add_cross_terms(self, squares: &mut Totals, string: usize, weight: u32) {
-        let Range { start, end } = self.block.terms(string);
-        for (term, (&monomial, a)) in (start + 1..end).zip(self.of(start + 1..end)) {
-            let left = self.codes[monomial as usize].0;
-            for (&other, b) in self.of(start..term) {
-                let at = squares.find(left + self.codes[other as usize].1, [monomial, other]);
-                add_product(squares, at, 2 * weight, a, b, self.width);
-            }
+    fn add_cross_terms(
+        self,
+        squares: &mut Totals,
+        Range { start, end }: Range<usize>,
+        weight: u32,
+    ) {
+        let (mut term, mut other) = (start + 1, start);
+        while let Some(pair) = self.add_known(squares.open(), start..end, (term, other), weight) {
+            (term, other) = pair;
+            let [a, b] = [term, other].map(|term| self.block.monomials[term]);
+            let sum = squares.find(self.codes[a as usize].0 + self.codes[b as usize].1, [a, b]);
+            squares.open().add_product(sum, 2 * weight, self.digits(term), self.digits(other));
+            other += 1;
         }
     }
-}
 
-#[inline(always)]
-fn add_product(totals: &mut Totals, at: usize, weight: u32, a: &[i64], b: &[i64], width: usize) {
-    let (a, b) = (&a[..width], &b[..width]);
-    // A product is at most 2^120, so 64 can be summed before the check for overflow.
-    let mut first = 0;
-    while first < width {
-        let rows = (width - first).min(64);
-        totals.add(
-            at + first,
-            rows + width - 1,
-            #[inline(always)]
-            |column| {
-                let mut sum = 0;
-                for i in (column + 1).saturating_sub(width)..rows.min(column + 1) {
-                    sum += i128::from(a[first + i] * i64::from(weight)) * i128::from(b[column - i]);
-                }
-                sum
-            },
-        );
-        first += rows;
+    #[inline(always)]
+    fn digits(self, term: usize) -> &'a [i64] {
+        &self.digits[term * self.width.get()..][..self.width.get()]
+    }
+
+    /// Adds the pairs from `first` on, and returns the first whose sum is not at hand. So this loop
+    /// has no call to save its registers for.
+    #[inline(always)]
+    fn add_known(
+        self,
+        mut squares: Open,
+        terms: Range<usize>,
+        (first, mut from): (usize, usize),
+        weight: u32,
+    ) -> Option<(usize, usize)> {
+        let (monomials, codes) = (&self.block.monomials[..terms.end], self.codes);
+        let digits = &self.digits[..terms.end * self.width.get()];
+        for term in first..terms.end {
+            let (left, a) = (codes[monomials[term] as usize].0, self.digits(term));
+            for other in std::mem::replace(&mut from, terms.start)..term {
+                let code = left + codes[monomials[other] as usize].1;
+                let Some(sum) = squares.known(code) else { return Some((term, other)) };
+                let b = &digits[other * self.width.get()..][..self.width.get()];
+                squares.add_product(sum, 2 * weight, a, b);
+            }
+        }
+        None
     }
 }

@@ -23,6 +23,17 @@ pub fn to_digits(integer: &[u64], digits: &mut [i64]) {
     }
 }
 
+/// An integer of 192 bits, which no count of 128-bit terms that a machine can add will overflow.
+#[derive(Clone, Copy, Default)]
+struct Column([u64; 3]);
+
+impl Column {
+    #[inline(always)]
+    fn add(&mut self, term: i128) {
+        limbs::add(&mut self.0, &[term as u64, (term >> 64) as u64, (term >> 127) as u64]);
+    }
+}
+
 /// Sums by key. Each remembers the label with which its key first came.
 pub struct Totals {
     width: usize,
@@ -30,40 +41,77 @@ pub struct Totals {
     dense: Vec<u32>,
     sparse: FxHashMap<u64, u32>,
     labels: Vec<[u32; 2]>,
-    columns: Vec<i128>,
-    /// By position in `columns`: the multiples of 2^128 that no longer fitted there.
-    carries: FxHashMap<usize, i64>,
+    columns: Vec<Column>,
 }
 
-#[cold]
-#[inline(never)]
-fn carries(carries: &mut FxHashMap<usize, i64>, column: usize) -> &mut i64 {
-    carries.entry(column).or_default()
+pub struct Open<'a> {
+    width: usize,
+    dense: &'a [u32],
+    columns: &'a mut [Column],
+}
+
+impl Open<'_> {
+    /// As `Totals::find`, if the answer is at hand.
+    #[inline(always)]
+    pub fn known(&self, key: u64) -> Option<u32> {
+        self.dense.get(key as usize)?.checked_sub(1)
+    }
+
+    /// Adds `term(i)` to each of `len` columns of a sum, from its column `first` on.
+    #[inline(always)]
+    fn add_with(&mut self, sum: u32, first: usize, len: usize, term: impl Fn(usize) -> i128) {
+        let at = sum as usize * self.width + first;
+        for (i, column) in self.columns[at..at + len].iter_mut().enumerate() {
+            column.add(term(i));
+        }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, sum: u32, digits: &[i64]) {
+        self.add_with(sum, 0, digits.len(), |i| digits[i].into());
+    }
+
+    /// Adds `weight` times the product of two integers with as many digits each.
+    #[inline(always)]
+    pub fn add_product(&mut self, sum: u32, weight: u32, a: &[i64], b: &[i64]) {
+        let (width, b) = (a.len(), &b[..a.len()]);
+        // A product is at most 2^120, so 64 can be summed in 128 bits.
+        let mut first = 0;
+        while first < width {
+            let rows = (width - first).min(64);
+            self.add_with(
+                sum,
+                first,
+                rows + width - 1,
+                #[inline(always)]
+                |column| {
+                    let mut sum = 0;
+                    for i in (column + 1).saturating_sub(width)..rows.min(column + 1) {
+                        let weighted = a[first + i] * i64::from(weight);
+                        sum += i128::from(weighted) * i128::from(b[column - i]);
+                    }
+                    sum
+                },
+            );
+            first += rows;
+        }
+    }
 }
 
 impl Totals {
     /// For sums of `width` columns.
     pub fn new(width: usize) -> Self {
-        let (dense, sparse, labels, columns, carries) = Default::default();
-        Self { width, dense, sparse, labels, columns, carries }
+        let (dense, sparse, labels, columns) = Default::default();
+        Self { width, dense, sparse, labels, columns }
     }
 
-    /// Where the columns of the sum begin whose key came after so many others.
+    /// The number of a key's sum. Sums are numbered from zero as their keys come.
     #[inline(always)]
-    pub fn nth(&self, number: u32) -> usize {
-        number as usize * self.width
+    pub fn find(&mut self, key: u64, label: [u32; 2]) -> u32 {
+        self.open().known(key).unwrap_or_else(|| self.find_slowly(key, label) - 1)
     }
 
-    /// Where the columns of a key's sum begin.
-    #[inline(always)]
-    pub fn find(&mut self, key: u64, label: [u32; 2]) -> usize {
-        let number = match self.dense.get(key as usize) {
-            Some(&number) if number != 0 => number,
-            _ => self.find_slowly(key, label),
-        };
-        self.nth(number - 1)
-    }
-
+    #[cold]
     #[inline(never)]
     fn find_slowly(&mut self, key: u64, label: [u32; 2]) -> u32 {
         let number = if key < DENSE_KEYS {
@@ -74,38 +122,28 @@ impl Totals {
         };
         if *number == 0 {
             self.labels.push(label);
-            self.columns.resize(self.labels.len() * self.width, 0);
+            self.columns.resize(self.labels.len() * self.width, Column::default());
             *number = self.labels.len() as u32;
         }
         *number
     }
 
-    /// Adds `term(i)` to each of `len` columns from `at` on.
+    /// The sums that exist so far, as slices that a loop can keep in registers.
     #[inline(always)]
-    pub fn add(&mut self, at: usize, len: usize, term: impl Fn(usize) -> i128) {
-        for (i, column) in self.columns[at..at + len].iter_mut().enumerate() {
-            let overflowed;
-            (*column, overflowed) = column.overflowing_add(term(i));
-            if overflowed {
-                // It wrapped to the other sign.
-                *carries(&mut self.carries, at + i) += if *column < 0 { 1 } else { -1 };
-            }
-        }
+    pub fn open(&mut self) -> Open<'_> {
+        let Self { width, dense, columns, .. } = self;
+        Open { width: *width, dense, columns }
     }
 
     /// Calls `visit` with each label and its sum.
     pub fn finish(&self, mut visit: impl FnMut([u32; 2], &Integer)) {
-        let mut sum = Integer::new();
-        for (number, &label) in self.labels.iter().enumerate() {
+        let (mut sum, mut part) = (Integer::new(), Integer::new());
+        for (&label, columns) in self.labels.iter().zip(self.columns.chunks_exact(self.width)) {
             rug::Assign::assign(&mut sum, 0);
-            for column in (number * self.width..(number + 1) * self.width).rev() {
+            for column in columns.iter().rev() {
+                limbs::assign(&mut part, &column.0);
                 sum <<= DIGIT_BITS as u32;
-                if self.columns[column] != 0 {
-                    sum += self.columns[column];
-                }
-                if let Some(&carries) = self.carries.get(&column) {
-                    sum += Integer::from(carries) << 128;
-                }
+                sum += &part;
             }
             visit(label, &sum);
         }
