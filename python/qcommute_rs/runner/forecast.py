@@ -34,7 +34,8 @@ def forecast(past: Sequence[Manifest], threads: int, later: int, keep: str) -> F
     if len(past) < 3:
         return None
     work = _growth([manifest.products for manifest in past])
-    disk = _growth([manifest.bytes for manifest in past])
+    # While headers still weigh, bytes grow more slowly than they will.
+    disk = max(_growth([m.bytes for m in past]), _growth([m.terms for m in past]))
     seconds = past[-1].task_seconds * work / threads
     sizes = [past[-1].bytes * disk**step for step in range(1, min(later, _REACH) + 2)]
     if keep == "none" and later <= _REACH:

@@ -27,7 +27,7 @@ mod workers;
 
 pub use build::Workspace;
 pub use chunk::Chunk;
-pub use chunk::block::Block;
+pub use chunk::block::{Block, PADDING, Scratch};
 pub use control::Control;
 pub use engine::{Engine, compile};
 pub use error::{Error, Result};

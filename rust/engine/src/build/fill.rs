@@ -154,7 +154,7 @@ impl<'a, const D: usize> Filler<'a, D> {
 fn is_dense(sources: &[Source], monomials: usize) -> bool {
     let strings: u64 = sources.iter().map(|source| source.segment.strings).sum();
     let terms: u64 = sources.iter().map(|source| source.segment.terms).sum();
-    monomials > 1 && 2 * terms > 3 * strings && monomials as u64 * strings <= 6 * terms
+    monomials > 1 && 2 * terms > 3 * strings && monomials as u64 * strings <= 12 * terms
 }
 
 /// The terms of H that can turn the letter counts of `source` into those of `target`.

@@ -149,3 +149,29 @@ impl Totals {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sums_of_the_largest_products_agree_with_gmp() {
+        for (width, key) in [(1, 3), (2, DENSE_KEYS), (3, 0), (70, u64::MAX)] {
+            let edge = Integer::from(1) << (width * DIGIT_BITS) as u32;
+            for (a, b) in [(edge.clone() - 1, -edge.clone()), (-edge.clone(), -edge)] {
+                let [x, y] = [&a, &b].map(|integer| {
+                    let mut digits = vec![0; width];
+                    to_digits(&limbs::from_integer(integer, width), &mut digits);
+                    digits
+                });
+                let (mut totals, mut sums) = (Totals::new(2 * width - 1), Vec::new());
+                for _ in 0..1000 {
+                    let sum = totals.find(key, [4, 2]);
+                    totals.open().add_product(sum, MAX_WEIGHT, &x, &y);
+                }
+                totals.finish(|label, sum| sums.push((label, sum.clone())));
+                assert_eq!(sums, [([4, 2], a * b * MAX_WEIGHT * 1000u32)]);
+            }
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Seeded properties of the block encoding, which is all that reads a chunk's strings.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+use qcommute_engine::{Block, Isa, PADDING, Scratch};
+
+const MONOMIALS: usize = 300;
+
+/// Numbers whose widths lie in a band of their own, sometimes with a common factor of two.
+fn numbers(rng: &mut Rng) -> impl FnMut() -> u64 + use<> {
+    let (most, shift, mut rng) = (rng.u32(0..=64), rng.u32(0..64) * rng.u32(0..2), rng.fork());
+    let least = rng.u32(0..=most);
+    move || {
+        let bits = if rng.u8(..50) == 0 { rng.u32(0..=64) } else { rng.u32(least..=most) };
+        rng.u64(..).unbounded_shr(64 - bits) << shift
+    }
+}
+
+fn random_block(rng: &mut Rng) -> Block {
+    let mut block = Block::new(rng.usize(1..5), rng.usize(1..5));
+    let mut columns: Vec<_> = block.keys.iter().map(|_| numbers(rng)).collect();
+    let strings = rng.choice([1, 2, 8, 9, 64, 65, 300, 512]).unwrap();
+    let keys: BTreeSet<Vec<u64>> =
+        (0..strings).map(|_| columns.iter_mut().map(|next| next()).collect()).collect();
+    let mut limbs: Vec<_> = (0..block.limbs).map(|_| numbers(rng)).collect();
+    let (longest, stored) = (rng.choice([1, 2, 7]).unwrap(), rng.usize(1..=block.limbs));
+    for key in keys {
+        block.keys.iter_mut().zip(key).for_each(|(column, word)| column.push(word));
+        for _ in 0..rng.usize(1..=longest) {
+            block.monomials.push(rng.u32(..MONOMIALS as u32));
+            let sign = u64::from(rng.bool()).wrapping_neg();
+            let limb = |i: usize| if i < stored { limbs[i]() ^ sign } else { sign };
+            block.values.extend((0..block.limbs).map(limb));
+        }
+        block.starts.push(block.monomials.len() as u32);
+    }
+    block
+}
+
+fn encode(block: &Block, isa: Isa) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    block.encode(&mut bytes, &mut Scratch::default(), isa);
+    bytes
+}
+
+/// What follows a block in memory is arbitrary, and must not show.
+fn decode(bytes: &[u8], like: &Block, isa: Isa, scratch: &mut Scratch) -> Option<Block> {
+    let mut block = Block::new(like.keys.len(), like.limbs);
+    block.decode(&[bytes, &[0xA5; PADDING]].concat(), MONOMIALS, scratch, isa).map(|()| block)
+}
+
+#[test]
+fn a_block_comes_back_as_it_went_in() {
+    let scratch = &mut Scratch::default();
+    for seed in 0..3000 {
+        let block = random_block(&mut Rng::with_seed(seed));
+        let bytes = encode(&block, Isa::Portable);
+        assert_eq!(bytes, encode(&block, Isa::detect()), "seed {seed}");
+        for isa in [Isa::Portable, Isa::detect()] {
+            assert!(decode(&bytes, &block, isa, scratch) == Some(block.clone()), "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_cut_or_lengthened_block_is_refused() {
+    for seed in 0..1000 {
+        let rng = &mut Rng::with_seed(seed);
+        let block = random_block(rng);
+        let mut bytes = encode(&block, Isa::detect());
+        let len =
+            if rng.bool() { rng.usize(..bytes.len()) } else { bytes.len() + rng.usize(1..99) };
+        bytes.resize(len, 0);
+        let decoded = decode(&bytes, &block, Isa::detect(), &mut Scratch::default());
+        assert!(decoded.is_none(), "seed {seed}");
+    }
+}
+
+/// The frame's checksum catches changed bytes. Were it ever to miss, nothing may crash.
+#[test]
+fn changed_bytes_give_a_refusal_or_a_well_formed_block() {
+    let (scratch, mut refused) = (&mut Scratch::default(), 0);
+    for seed in 0..10_000 {
+        let rng = &mut Rng::with_seed(seed);
+        let block = random_block(rng);
+        let mut bytes = encode(&block, Isa::detect());
+        for _ in 0..rng.usize(1..4) {
+            let reach = if rng.bool() { bytes.len() } else { bytes.len().min(30) };
+            bytes[rng.usize(..reach)] ^= 1 << rng.u8(..8);
+        }
+        let decoded = decode(&bytes, &block, Isa::detect(), scratch);
+        assert!(decoded == decode(&bytes, &block, Isa::Portable, scratch), "seed {seed}");
+        let Some(block) = decoded else {
+            refused += 1;
+            continue;
+        };
+        assert!(block.keys.iter().all(|column| column.len() == block.len()), "seed {seed}");
+        assert!(block.starts.is_sorted_by(|a, b| a < b), "seed {seed}");
+        assert_eq!(block.starts[block.len()] as usize, block.monomials.len(), "seed {seed}");
+        assert_eq!(block.values.len(), block.monomials.len() * block.limbs, "seed {seed}");
+        assert!(block.monomials.iter().all(|&number| (number as usize) < MONOMIALS), "seed {seed}");
+    }
+    assert!((1000..9000).contains(&refused));
+}
