@@ -183,7 +183,7 @@ fn nearest(value: &Rational) -> f64 {
     };
     match value.cmp_abs(&((a + b) / 2u8)) {
         std::cmp::Ordering::Less => inner,
-        std::cmp::Ordering::Equal if inner.to_bits() % 2 == 0 => inner,
+        std::cmp::Ordering::Equal if inner.to_bits().is_multiple_of(2) => inner,
         _ => outer,
     }
 }

@@ -1,0 +1,52 @@
+"""Results that format 1 wrote. They are never regenerated: every release must go on reading them."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import harness
+import qcommute_rs as qc
+
+STORED = Path(__file__).parent / "format1"
+
+
+@pytest.fixture(params=["square", "ladder", "far", "state"])
+def stored(request, tmp_path):
+    """Bit planes; a unit cell; lists with large integers; and a pruned run."""
+    return shutil.copytree(STORED / request.param, tmp_path / "stored")
+
+
+def run_as(stored, path, order, **options):
+    state = "z" if harness.body(stored / "progress.json")["state"] else None
+    model = qc.open(stored).model
+    return qc.run(model, order=order, res_dir=path, state=state, progress=False, **options)
+
+
+def test_a_stored_result_is_sound_and_reads_as_a_fresh_one(cli, stored, tmp_path):
+    assert cli("verify", stored).status == 0
+    order = qc.open(stored).order
+    fresh = run_as(stored, tmp_path / "fresh", order).path
+    assert cli("quench", stored).out == cli("quench", fresh).out != ""
+    whole = harness.body(stored / "progress.json")["whole"]
+    assert cli("momentum", stored, whole).out == cli("momentum", fresh, whole).out != ""
+    for n in range(whole + 1):
+        lines = [sorted(harness.terms(path, n).splitlines()) for path in (stored, fresh)]
+        assert lines[0] == lines[1] != []
+
+
+def test_a_stored_result_can_be_extended(cli, stored, tmp_path):
+    order = qc.open(stored).order + 2
+    fresh = run_as(stored, tmp_path / "fresh", order).path
+    run_as(stored, stored, order, resume=True)
+    assert cli("quench", stored).out == cli("quench", fresh).out != ""
+    assert cli("verify", stored).status == 0
+
+
+def test_the_stored_square_lattice_has_the_published_moments():
+    moments = qc.open(STORED / "square").moments()
+    assert list(map(str, moments[1:4])) == [
+        "16",
+        "640 + 256 h0^2",
+        "34816 + 32768 h0^2 + 4096 h0^4",
+    ]
