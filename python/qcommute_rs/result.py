@@ -31,7 +31,7 @@ class Result(Series):
         if order is not None:
             store.require_finished(order)
         self.path: Path = store.path
-        self.order = store.progress.finished if order is None else order
+        self.order = store.progress.finished if order is None else int(order)
         self.parameters = tuple(store.description["parameters"])
         self.sites = store.description["sites"]
         self.dimension = store.description["dimension"]
@@ -106,14 +106,23 @@ class Result(Series):
 
         export_order(self._store, order, as_path(path, "the output"), params, expand)
 
+    def _depth(self, order: int | None, least: int = 0) -> int:
+        needed = least if order is None else order
+        if needed in range(self.order + 1, self._store.progress.finished + 1):
+            raise InputError(
+                f"this result ends at order {self.order}; open {self.path} again for order {needed}"
+            )
+        return super()._depth(order, least)
+
     def _squares(self, n: int) -> dict[tuple[int, ...], int]:
         self._store.require_finished(n)
         manifest = self._store.manifest(n)
         if not manifest.whole:
+            whole = self._store.progress.whole
+            fewer = f"Ask for the orders up to {whole}, or run" if whole > 0 else "Run"
             raise InputError(
                 f"{self.path} was computed with --state {manifest.state}, which dropped the "
-                f"moments from order {self._store.progress.whole + 1} on. "
-                "Run without --state to get them."
+                f"moments from order {whole + 1} on. {fewer} again with --resume --state all."
             )
         return {_integers(key): int(mpz(value)) for key, value in manifest.squares.items()}
 
@@ -125,5 +134,7 @@ class Result(Series):
 def open_result(path: str | os.PathLike[str], *, order: int | None = None) -> Series:
     """Open a result directory, or a file with a printed list of moments or quench coefficients."""
     if as_path(path, "a result").is_file():
-        return read_list(path)
+        series = read_list(path)
+        series.order = series._depth(order)
+        return series
     return Result(path, order=order)

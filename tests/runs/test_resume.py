@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 import qcommute_rs as qc
@@ -169,3 +170,46 @@ def test_a_directory_of_the_original_is_named(cli, tmp_path):
         (tmp_path / "old" / str(order)).mkdir(parents=True)
         (tmp_path / "old" / str(order) / "0.comm").write_bytes(bytes(range(40)))
     assert all("original QCommute" in text for text in refusals(cli, tmp_path / "old"))
+
+
+@pytest.mark.parametrize("order", [0, 3, 7])
+@pytest.mark.parametrize("state", [None, "z"])
+@pytest.mark.parametrize("keep", ["last", "none"])
+def test_the_advice_on_dropped_strings_brings_them_back(cli, tmp_path, keep, state, order):
+    whole, path = tmp_path / "whole", tmp_path / "dropped"
+    run(SQUARE, whole, 8)
+    run(SQUARE, path, 8, keep=keep, state=state)
+    refusal = cli("export", path, order, "out.txt")
+    assert refusal.status == 2
+    advice = refusal.err.partition("run again with ")[2].rstrip(".\n").split()
+    assert cli("square.txt", "--res-dir", path, *advice).status == 0
+    assert sorted(terms(path, order).splitlines()) == sorted(terms(whole, order).splitlines())
+    assert (8 in orders_with_chunks(path)) == (keep == "last")
+    assert along_z(path) == along_z(whole)
+    assert qc.verify(path, progress=False) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"), [({"keep": "none"}, "--keep last"), ({"state": "z"}, "--state all")]
+)
+def test_text_output_is_refused_before_resuming_a_run_that_drops_it(cli, small, options, remedy):
+    run(CHAIN, "dropped", 4, **options)
+    path = small.with_name("dropped")
+    before = snapshot(path)
+    command = ("chain.txt", "--res-dir", path, "--resume", "--order", 6, "--text-output")
+    refusal = cli(*command)
+    assert refusal.status == 2 and f"Add {remedy}." in refusal.err
+    assert snapshot(path) == before
+    lines = cli(*command, *remedy.split()).out.encode().splitlines()
+    assert sorted(lines) == sorted(terms(small, 6).splitlines())
+
+
+def test_an_order_may_be_a_numpy_integer(small, tmp_path):
+    three = np.int64(3)
+    assert qc.load_order(small, three).equals(qc.load_order(small, 3))
+    result = qc.open(small, order=three)
+    assert result.moments() == qc.open(small).moments(3)
+    result.export(three, tmp_path / "three.txt")
+    assert (tmp_path / "three.txt").read_bytes() == terms(small, 3)
+    with pytest.raises(qc.InputError, match=r"ends at order 3; open .* again for order 5"):
+        result.moments(5)

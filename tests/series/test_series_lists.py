@@ -3,6 +3,7 @@
 import json
 from fractions import Fraction
 
+import numpy as np
 import pytest
 import sympy
 
@@ -220,3 +221,31 @@ def test_a_bad_request_gets_one_message(command, mixed_chain, arguments, cause):
     refusal = command(name, mixed_chain.path, *options, status=2)
     assert cause in refusal.err
     assert (refusal.out, refusal.err.count("\n")) == ("", 1)
+
+
+def test_open_cuts_a_list_at_the_order_given(listed):
+    assert qc.open(listed(MOMENTS), order=2).moments(h0=1, h1=1) == [1, 12, 480]
+    with pytest.raises(InputError, match="ends at order 3"):
+        qc.open(listed(MOMENTS), order=4)
+
+
+@pytest.mark.parametrize("norm", [0, -1, "-1/2"])
+def test_a_norm_is_positive(listed, norm):
+    with pytest.raises(InputError, match="sum of squares"):
+        read_list(listed(MOMENTS), norm=norm)
+
+
+def test_a_state_is_checked_however_it_is_given(listed):
+    series = read_list(listed(QUENCH), initial="pz", physical=False)
+    field = {"h0": 1, "h1": 1}
+    assert series.quench_coefficients(px=0, py=0, pz=1, **field)[2] == -12
+    with pytest.raises(InputError, match="longer than 1"):
+        series.quench_coefficients(px=1, pz="0.5")
+    with pytest.raises(InputError, match="None is not a state"):
+        series.evolve(None, **field)
+    assert series.evolve("z", np.array(0.5), **field)["value"].to_list() == [-0.5]
+
+
+def test_model_text_is_text(tmp_path):
+    with pytest.raises(InputError, match="from_file"):
+        qc.Model.from_text(tmp_path / "model.txt")

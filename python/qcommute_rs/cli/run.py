@@ -71,15 +71,15 @@ def run(
 
     if start_from_layer is not None and start_from_layer < 0:
         raise InputError(f"--start-from-layer must be 0 or more, not {start_from_layer}")
-    if text_output and (keep == "none" or state in ("x", "y", "z")):
-        option = "--keep none" if keep == "none" else f"--state {state}"
-        raise InputError(f"--text-output needs the strings that {option} drops. Give only one.")
+    resume = resume or start_from_layer is not None
+    if text_output:
+        _require_strings(res_dir if resume else None, keep, state)
     result = compute(
         file,
         order=order,
         res_dir=res_dir,
         force=force,
-        resume=resume or start_from_layer is not None,
+        resume=resume,
         threads=threads,
         memory_limit=memory_limit,
         keep=cast(Any, keep),
@@ -90,6 +90,27 @@ def run(
     )
     if text_output:
         write_terms(Store.open(result.path), result.order, sys.stdout.buffer)
+
+
+def _require_strings(resumed: str | None, keep: str | None, state: str | None) -> None:
+    """Refuse --text-output before the run, if options given or inherited drop the strings."""
+    from qcommute_rs.store.reader import Store, as_path, is_begun
+
+    if keep == "none" or state in ("x", "y", "z"):
+        option = "--keep none" if keep == "none" else f"--state {state}"
+        raise InputError(f"--text-output needs the strings that {option} drops. Give only one.")
+    if resumed is None or not is_begun(path := as_path(resumed, "the result directory")):
+        return
+    earlier = Store.open(path).progress
+    remedies = []
+    if keep is None and earlier.keep == "none":
+        remedies.append("--keep last")
+    if state is None and earlier.state:
+        remedies.append("--state all")
+    if remedies:
+        raise InputError(
+            f"--text-output needs strings that the run in {path} drops. Add {' '.join(remedies)}."
+        )
 
 
 def verify(

@@ -70,6 +70,11 @@ class Model:
     @classmethod
     def from_text(cls, text: str) -> Model:
         """Read the text of a model file."""
+        if not isinstance(text, str):
+            raise InputError(
+                f"model text must be a str, not a {type(text).__name__}. "
+                "Model.from_file reads a file."
+            )
         return cls._from_lines(split_lines(text, "model text"), "model text", False)
 
     @classmethod

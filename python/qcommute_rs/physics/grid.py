@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 from qcommute_rs.errors import InputError
 from qcommute_rs.values import Value, exact, rounded
@@ -30,6 +30,8 @@ def read_grid(grid: Grid | None, reach: float, count: int = 101) -> list[float]:
                 f"with a COUNT from 1 to {MAX_POINTS}"
             )
         points = _spaced(exact(parts[0]), exact(parts[1]), int(exact(last)))
+    elif getattr(grid, "ndim", None) == 0:  # A numpy array without axes cannot be iterated.
+        points = [exact(cast(Any, grid)[()])]
     elif isinstance(grid, Iterable) and not isinstance(grid, str):
         points = [exact(point) for point in grid]
     else:

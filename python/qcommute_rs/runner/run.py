@@ -168,6 +168,10 @@ def _check_axis(store: Writer, axis: str | None) -> None:
         )
 
 
+def _has_strings(store: Writer, order: int) -> bool:
+    return order in store.progress.stored and store.manifest(order).horizon is None
+
+
 def _advance(driver: Driver, reporter: Reporter, target: int, keep: str, axis: str | None) -> None:
     """Compute what is missing up to `target`, from the last order whose strings will serve."""
     store, before = driver.store, driver.store.progress
@@ -178,6 +182,7 @@ def _advance(driver: Driver, reporter: Reporter, target: int, keep: str, axis: s
         target > before.finished
         or (axis is None and target > before.whole)
         or (keep != "none" and target == before.finished and target not in before.stored)
+        or (keep == "all" and axis is None and not _has_strings(store, target))
     )
     base = driver.base(target, horizon) if missing else target
     layout.check_room(store.path, range(base + 1, target + 1), ours=True)

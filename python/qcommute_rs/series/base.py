@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from qcommute_rs.errors import InputError
-from qcommute_rs.series.states import State
+from qcommute_rs.series.states import State, check_lengths
 from qcommute_rs.series.sums import Function, Sums, as_function, free_names
-from qcommute_rs.values import Value, check_names, merge_values
+from qcommute_rs.values import Value, check_names, exact, merge_values
 
 if TYPE_CHECKING:
     import polars as pl
@@ -62,6 +63,8 @@ class Series(Sums):
         fixed = self._quench_values(state, {})
         variables = free_names(self._bloch + self.parameters, fixed)
         check_names(given, variables)
+        single = (name for name in self._bloch if isinstance(given.get(name), str | Number))
+        check_lengths({name: exact(given[name]) for name in single}, self.sites)
         coefficients: list[Any] = [None] * self._first_quench_order
         for n in range(self._first_quench_order, self._depth(order) + 1):
             groups = self._quench_groups(n, fixed, physical=physical).items()

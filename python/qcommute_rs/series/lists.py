@@ -67,7 +67,9 @@ def read_list(
     if first is not None:
         if contents.first is not None:
             raise InputError(f"{path} holds order 0 already; leave out --norm and --initial")
-        contents.first = _read_first(first)
+        contents.first = terms, denominator = _read_first(first)
+        if moments and not denominator and set(terms) <= {()} and terms.get((), 0) <= 0:
+            raise InputError(f"--norm is a sum of squares, so it is positive, and not {norm}")
     if physical and contents.about.get("physical") is False:
         raise InputError(f"{path} says that it holds Q_n; leave out --physical")
     contents.about = {"physical": physical or None, **contents.about}

@@ -30,7 +30,7 @@ def read_state(state: State, sites: int) -> dict[str, Fraction]:
     """
     parts = _split_sites(state) if isinstance(state, str) else _as_list(state)
     if not isinstance(state, str) and parts and all(map(_is_number, parts)):
-        parts = [parts]
+        parts = [parts if isinstance(state, Iterable) else state]
     vectors = [_vector(part) for part in parts]
     if len(vectors) != sites:
         raise InputError(

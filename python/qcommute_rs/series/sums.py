@@ -14,7 +14,7 @@ from typing import Any
 from gmpy2 import mpz
 
 from qcommute_rs.errors import InputError
-from qcommute_rs.notation import Number, Powers, digits
+from qcommute_rs.notation import Number, Powers
 from qcommute_rs.polynomial import Polynomial, RationalFunction, divide
 from qcommute_rs.series.states import AXES, State, bloch_names, check_lengths, read_state
 from qcommute_rs.values import check_names, exact, weigh
@@ -43,12 +43,9 @@ class Sums(ABC):
     def _squares(self, n: int) -> Mapping[Powers, Number]:
         """Return the sum of r_P^2 at order n, or raise InputError if it was dropped."""
 
+    @abstractmethod
     def _quench_text(self, n: int) -> Mapping[str, str]:
         """Return Q_n as the engine's records hold it: "counts;powers" -> coefficient."""
-        return {  # TRANSITION
-            ";".join(",".join(map(str, part)) for part in key): digits(c)
-            for key, c in self._quench(n).items()  # type: ignore[attr-defined]
-        }
 
     def _depth(self, order: int | None, least: int = 0) -> int:
         """Return the last order to use."""
@@ -110,7 +107,7 @@ class Sums(ABC):
             if name not in self._bloch and values.pop(name, None) not in (None, 0):
                 raise InputError(
                     f"these sums hold only for states along {self.state}, as from a run with "
-                    f"--state {self.state}, but {name} is not 0; run again without --state"
+                    f"--state {self.state}, but {name} is not 0; run again with --state all"
                 )
         return values
 
@@ -139,7 +136,8 @@ class Sums(ABC):
 
     def _taylor(self, state: State, order: int | None, given: Mapping[str, Any]) -> list[Fraction]:
         """Return the numbers q_0, q_1, ..."""
-        values = self._quench_values(state, self._values(given, complete=True))
+        values = self._values(given, complete=True)
+        values = self._quench_values(None, values | read_state(state, self.sites))
         orders = range(self._depth(order, 1) + 1)
         groups = (self._quench_groups(n, values, physical=True) for n in orders)
         return [Fraction(group[()][()] if group else 0) for group in groups]

@@ -1,6 +1,7 @@
 """Reading a result directory. It takes no lock, and sees the orders finished when it was opened."""
 
 import json
+import numbers
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -106,25 +107,25 @@ class Store:
     def chunks(self, order: int) -> list[Chunk]:
         return [self.chunk(order, task) for task in self.manifest(order).tasks if task["file"]]
 
-    def require_finished(self, order: object) -> None:
+    def require_finished(self, order: Any) -> None:
         last = self.progress.finished
-        if isinstance(order, bool) or not isinstance(order, int) or not 0 <= order <= last:
+        whole = isinstance(order, numbers.Integral) and not isinstance(order, bool)
+        if not whole or not 0 <= order <= last:
             has = f"orders 0 to {last}" if last >= 0 else "no finished order yet"
             raise InputError(f"there is no order {order!r} in {self.path}, which has {has}")
 
     def require_strings(self, order: int) -> None:
         """Refuse an order whose strings are not all on disk."""
         self.require_finished(order)
+        state = " --state all" if self.progress.state else ""
+        remedy = f"To get them, run again with --resume --keep all{state} --order {order}."
         if horizon := self.manifest(order).horizon:
             raise InputError(
                 f"order {order} of {self.path} was computed with --state {horizon[0]}, which "
-                "dropped some of its strings. Run without --state to get them."
+                f"dropped some of its strings. {remedy}"
             )
         if order not in self.progress.stored:
-            raise InputError(
-                f"the strings of order {order} were not kept in {self.path} "
-                f"(--keep {self.progress.keep}). Run with --keep all to get them."
-            )
+            raise InputError(f"the strings of order {order} were not kept in {self.path}. {remedy}")
 
     @contextmanager
     def strings(self, order: int) -> Iterator[list[Chunk]]:
