@@ -16,7 +16,7 @@ const AMPLE: usize = 1 << 28;
 fn models() -> [(Arc<dyn Engine>, u32); 8] {
     [
         (ising(1, 1, true), 22),
-        (ising(1, 1, false), 80),
+        (ising(1, 1, false), 130),
         (ising(2, 1, false), 12),
         (ising(2, 3, true), 8),
         (ising(2, 40, false), 8),

@@ -15,7 +15,7 @@ use crate::model::Model;
 use crate::simd::Isa;
 use crate::table::arena::Arena;
 use crate::table::{self, Drain, FULL_LOAD, Filling, Setting};
-use crate::tally::{SegmentTally, Tally};
+use crate::tally::{Bounds, SegmentTally, Tally};
 use crate::task::{Job, Record, Task};
 use fill::Filler;
 
@@ -112,7 +112,8 @@ fn build<const D: usize>(
             Ok(Filling { entries, slots, load }) => {
                 output.products += entries;
                 *recent = (0.9 * recent.0 + slots as f64, 0.9 * recent.1 + products + 1.0);
-                let mut segment = Segment { filler, output, tally: None, isa };
+                let bounds = Bounds { control, bytes };
+                let mut segment = Segment { filler, output, tally: None, bounds, isa };
                 table.drain(&mut segment)?;
                 if let Some(tally) = segment.tally {
                     tally.finish(&mut segment.output.tally);
@@ -137,6 +138,7 @@ struct Segment<'a, const D: usize> {
     filler: &'a Filler<'a, D>,
     output: &'a mut Output,
     tally: Option<SegmentTally<'a, D>>,
+    bounds: Bounds<'a>,
     isa: Isa,
 }
 
@@ -146,21 +148,15 @@ impl<const D: usize> Drain for Segment<'_, D> {
         if let Some(writer) = &mut self.output.writer {
             writer.begin(self.filler.orbits.class, &monomials)?;
         }
-        self.tally = Some(SegmentTally::new(
-            &self.filler.orbits,
-            monomials,
-            self.filler.format.limbs,
-            self.isa,
-        ));
+        let Filler { orbits, format, .. } = self.filler;
+        self.tally =
+            Some(SegmentTally::new(orbits, monomials, format.limbs, self.bounds, self.isa));
         Ok(())
     }
 
     fn block(&mut self, block: &Block, symmetric: &[u16]) -> Result<()> {
-        let bits = self.tally.as_mut().expect("monomials come first").add(
-            block,
-            symmetric,
-            &mut self.output.tally,
-        );
+        let tally = self.tally.as_mut().expect("monomials come first");
+        let bits = tally.add(block, symmetric, &mut self.output.tally)?;
         self.output.writer.as_mut().map_or(Ok(()), |writer| writer.block(block, bits, self.isa))
     }
 }

@@ -19,7 +19,7 @@ impl Dictionary {
         self.0.len()
     }
 
-    /// Roughly its memory, with that of the sums that a tally keeps for each monomial.
+    /// Roughly its memory, with that of the sums that a tally keeps for each single monomial.
     pub fn bytes(&self) -> usize {
         self.0.first().map_or(0, |powers| self.0.len() * 8 * (48 + size_of_val(&powers[..])))
     }

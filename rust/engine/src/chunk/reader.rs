@@ -1,4 +1,4 @@
-//! Reads a chunk through a small sliding memory map. No byte is used before its checksum is.
+//! Reads a chunk through a small sliding memory map. No payload is used before its checksum is.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use memmap2::{Mmap, MmapOptions};
+use xxhash_rust::xxh3::Xxh3;
 
 use super::block::{Block, PADDING, Scratch};
 use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, Source, checksum};
@@ -117,6 +118,16 @@ impl ChunkFile {
         self.bytes()[at..].first_chunk().map_or(0, |&word| u64::from_le_bytes(word))
     }
 
+    fn checksum_in_parts(&mut self, start: u64, len: u64, seed: u64) -> Result<u64> {
+        let mut hasher = Xxh3::with_seed(seed);
+        for done in (0..len).step_by(SHORT_BYTES as usize) {
+            self.check_size()?;
+            self.load(start + done, SHORT_BYTES.min(len - done))?;
+            hasher.update(self.bytes());
+        }
+        Ok(hasher.digest())
+    }
+
     /// Loads the frame at `*offset` and steps past it. Returns its checksum.
     fn frame(&mut self, offset: &mut u64) -> Result<u64> {
         if self.map.is_some() {
@@ -124,8 +135,13 @@ impl ChunkFile {
         }
         self.load(*offset, FRAME_HEADER as u64)?;
         let (len, sum) = (self.word(0), self.word(8));
-        self.load(*offset + FRAME_HEADER as u64, len)?;
-        if checksum(self.bytes(), *offset) != sum {
+        let start = *offset + FRAME_HEADER as u64;
+        // A damaged length must not decide how much memory is taken.
+        let plausible = len <= MAP_BYTES || self.checksum_in_parts(start, len, *offset)? == sum;
+        if plausible {
+            self.load(start, len)?;
+        }
+        if !plausible || checksum(self.bytes(), *offset) != sum {
             return Err(
                 self.damage(format!("the data at byte {offset} do not match their checksum"))
             );

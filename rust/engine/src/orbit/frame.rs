@@ -151,7 +151,7 @@ impl Frame {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.hashes[..]) + size_of_val(&self.images[..])
+        size_of_val(&self.hashes[..]) + size_of_val(&self.images[..]) + size_of_val(&self.fans[..])
     }
 
     /// The number of groups of sixteen lanes.

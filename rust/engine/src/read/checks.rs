@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::model::{Model, multiply_monomials, pauli};
 use crate::orbit::Orbits;
 use crate::simd::Isa;
-use crate::tally::{self, SegmentTally, Sums, Tally};
+use crate::tally::{self, Bounds, SegmentTally, Sums, Tally};
 use crate::task::Record;
 
 /// Reads every byte of a chunk.
@@ -30,15 +30,16 @@ pub fn audit<const D: usize>(
     let index = file.index(order)?;
     file.check_digest(&index, control)?;
     let (mut tally, isa) = (Tally::default(), Isa::detect());
+    let bounds = Bounds { control, bytes: usize::MAX };
     let every = Vec::from_iter(0..MAX_STRINGS as u16);
     for segment in &index.segments {
         let (orbits, mut reader) =
             (Orbits::new(model, order, segment.class, 1), SegmentReader::open(chunk, segment)?);
-        let mut sums = SegmentTally::new(&orbits, reader.monomials.clone(), segment.limbs(), isa);
+        let mut sums =
+            SegmentTally::new(&orbits, reader.monomials.clone(), segment.limbs(), bounds, isa);
         let mut block = Block::new(orbits.layout.columns().len(), segment.limbs());
         while reader.next(&mut block, isa)? {
-            control.check()?;
-            sums.add(&block, &every[..block.len()], &mut tally);
+            sums.add(&block, &every[..block.len()], &mut tally)?;
         }
         sums.finish(&mut tally);
     }

@@ -50,12 +50,16 @@ impl<'a, S: Shape> Packer<'a, S> {
 
     /// Takes a leaf of the sort, and hands on the blocks that it fills.
     pub fn pack(&mut self, slots: &[u64], order: &[u64]) -> Result<()> {
-        let (shape, held) = (self.shape, self.waiting.len());
-        self.waiting.resize(held + slots.len(), 0);
-        for (to, &index) in self.waiting[held..].chunks_exact_mut(shape.slot()).zip(order) {
-            to.copy_from_slice(shape.at(slots, index as usize));
+        let shape = self.shape;
+        for order in order.chunks(FULL_BLOCK_WORDS.div_ceil(shape.slot())) {
+            let held = self.waiting.len();
+            self.waiting.resize(held + order.len() * shape.slot(), 0);
+            for (to, &index) in self.waiting[held..].chunks_exact_mut(shape.slot()).zip(order) {
+                to.copy_from_slice(shape.at(slots, index as usize));
+            }
+            self.emit(false)?;
         }
-        self.emit(false)
+        Ok(())
     }
 
     /// As `pack`, for slots that are in order.

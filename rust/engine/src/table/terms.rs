@@ -76,11 +76,19 @@ impl<'a, S: Shape> Terms<'a, S> {
 
 impl<S: Shape> Table for Terms<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
-        let shape = self.shape;
-        match multiplier.unit {
-            Some(_) => self.enqueue(Entries::<S, true> { shape, products, source, multiplier }),
-            None => self.enqueue(Entries::<S, false> { shape, products, source, multiplier }),
+        let (shape, stride) = (self.shape, products.stride);
+        // Slots with long integers must not make the queue large.
+        let most = (4 * QUEUE_WORDS).div_ceil(shape.slot());
+        for (keys, origins) in
+            products.keys.chunks(most * stride).zip(products.origins.chunks(most))
+        {
+            let products = &Products { keys, stride, origins };
+            match multiplier.unit {
+                Some(_) => self.enqueue(Entries::<S, true> { shape, products, source, multiplier }),
+                None => self.enqueue(Entries::<S, false> { shape, products, source, multiplier }),
+            }?;
         }
+        Ok(())
     }
 
     fn flush(&mut self) -> Result<Filling> {

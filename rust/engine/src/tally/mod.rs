@@ -1,6 +1,7 @@
 //! Counts, moment sums and quench sums, taken from blocks as they pass.
 
 mod segment;
+mod squares;
 mod totals;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use rustc_hash::FxHashMap;
 use crate::model::pauli::Counts;
 use crate::model::{Model, Monomial};
 pub use segment::SegmentTally;
+pub use squares::Bounds;
 
 /// A polynomial as it goes to Python: powers and integers in decimal.
 pub type Sums = BTreeMap<String, String>;

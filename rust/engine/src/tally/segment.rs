@@ -1,13 +1,13 @@
 //! Adds the blocks of one segment to a `Tally`, with monomials as small numbers until the end.
 
-use std::ops::Range;
-
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::Tally;
-use super::totals::{DIGIT_BITS, MAX_WEIGHT, Open, Totals, to_digits};
+use super::squares::{Bounds, Exactly, Terms, Width};
+use super::totals::{DIGIT_BITS, MAX_WEIGHT, Totals, to_digits};
 use crate::chunk::block::Block;
+use crate::error::Result;
 use crate::limbs;
 use crate::model::pauli::Counts;
 use crate::model::{Monomial, multiply_monomials};
@@ -26,6 +26,7 @@ pub struct SegmentTally<'a, const D: usize> {
     /// Labelled with the number of the counts and that of the monomial.
     sums: Totals,
     digits: Vec<i64>,
+    bounds: Bounds<'a>,
     isa: Isa,
 }
 
@@ -53,6 +54,7 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         orbits: &'a Orbits<'a, D>,
         monomials: Vec<Monomial>,
         limbs: usize,
+        bounds: Bounds<'a>,
         isa: Isa,
     ) -> Self {
         let (codes, width) = (codes(&monomials), (64 * limbs).div_ceil(DIGIT_BITS));
@@ -63,12 +65,13 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
             sums.find(monomial.into(), [0, monomial]);
         }
         let (counts, digits) = Default::default();
-        Self { orbits, monomials, codes, squares, counts, sums, digits, isa }
+        Self { orbits, monomials, codes, squares, counts, sums, digits, bounds, isa }
     }
 
     /// `symmetric` must list every string that a symmetry other than the identity fixes. Returns
     /// the block's `Segment::bits`.
-    pub fn add(&mut self, block: &Block, symmetric: &[u16], tally: &mut Tally) -> usize {
+    pub fn add(&mut self, block: &Block, symmetric: &[u16], tally: &mut Tally) -> Result<usize> {
+        self.bounds.control.check()?;
         let stabilisers = self.orbits.stabilisers(block, symmetric, self.isa);
         let numbers = hot!(self.isa, self.number_counts(block));
         let group = self.orbits.model.group.len() as u64;
@@ -90,8 +93,8 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
             2 => self.add_strings(strings, Exactly::<2>),
             3 => self.add_strings(strings, Exactly::<3>),
             width => self.add_strings(strings, width),
-        }
-        bits
+        }?;
+        Ok(bits)
     }
 
     /// For each string, the number of its letter counts. Empty if the class allows no others.
@@ -119,8 +122,8 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         &mut self,
         (block, stabilisers, numbers): (&Block, &[(usize, u32)], &[u32]),
         width: impl Width,
-    ) {
-        let Self { codes, squares, sums, digits, isa, .. } = self;
+    ) -> Result<()> {
+        let Self { codes, squares, sums, digits, bounds, isa, .. } = self;
         digits.resize(block.monomials.len() * width.get(), 0);
         hot!(isa, {
             let values = block.values.chunks_exact(block.limbs);
@@ -128,7 +131,8 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
                 to_digits(value, digits);
             }
         });
-        let (terms, all) = (Terms { block, codes, digits, width }, 0..block.monomials.len());
+        let terms = Terms { block, codes, digits, width, bounds: *bounds };
+        let all = 0..block.monomials.len();
         hot!(isa, terms.add_squares(squares, all.clone(), 1));
         if numbers.is_empty() {
             hot!(isa, {
@@ -145,18 +149,20 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         }
         hot!(isa, {
             for ends in block.starts.windows(2).filter(|ends| ends[1] > ends[0] + 1) {
-                terms.add_cross_terms(squares, ends[0] as usize..ends[1] as usize, 1);
+                terms.add_cross_terms(squares, ends[0] as usize..ends[1] as usize, 1)?;
             }
-        });
+            Result::Ok(())
+        })?;
         for &(string, size) in stabilisers {
             let mut rest = size - 1;
             while rest > 0 {
                 let weight = rest.min(MAX_WEIGHT / 2);
                 rest -= weight;
                 terms.add_squares(squares, block.terms(string), weight);
-                terms.add_cross_terms(squares, block.terms(string), weight);
+                terms.add_cross_terms(squares, block.terms(string), weight)?;
             }
         }
+        Ok(())
     }
 
     pub fn finish(self, tally: &mut Tally) {
@@ -173,100 +179,5 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
             };
             *sums.entry(monomial(powers).clone()).or_default() += sum;
         });
-    }
-}
-
-/// A number of digits. A constant one unrolls the loops over them.
-trait Width: Copy {
-    fn get(self) -> usize;
-}
-
-#[derive(Clone, Copy)]
-struct Exactly<const N: usize>;
-
-impl<const N: usize> Width for Exactly<N> {
-    #[inline(always)]
-    fn get(self) -> usize {
-        N
-    }
-}
-
-impl Width for usize {
-    #[inline(always)]
-    fn get(self) -> usize {
-        self
-    }
-}
-
-/// The terms of a block, with their integers as `width` digits each.
-#[derive(Clone, Copy)]
-struct Terms<'a, W> {
-    block: &'a Block,
-    codes: &'a [(u64, u64)],
-    digits: &'a [i64],
-    width: W,
-}
-
-impl<'a, W: Width> Terms<'a, W> {
-    #[inline(always)]
-    fn of(self, terms: Range<usize>) -> impl Iterator<Item = (&'a u32, &'a [i64])> {
-        let width = self.width.get();
-        let digits = &self.digits[terms.start * width..terms.end * width];
-        self.block.monomials[terms].iter().zip(digits.chunks_exact(width))
-    }
-
-    #[inline(always)]
-    fn add_squares(self, squares: &mut Totals, terms: Range<usize>, weight: u32) {
-        let mut squares = squares.open();
-        for (&monomial, digits) in self.of(terms) {
-            squares.add_product(monomial, weight, digits, digits);
-        }
-    }
-
-    /// Adds `weight` times the products of different terms in the square of a string's coefficient.
-    #[inline(always)]
-    fn add_cross_terms(
-        self,
-        squares: &mut Totals,
-        Range { start, end }: Range<usize>,
-        weight: u32,
-    ) {
-        let (mut term, mut other) = (start + 1, start);
-        while let Some(pair) = self.add_known(squares.open(), start..end, (term, other), weight) {
-            (term, other) = pair;
-            let [a, b] = [term, other].map(|term| self.block.monomials[term]);
-            let sum = squares.find(self.codes[a as usize].0 + self.codes[b as usize].1, [a, b]);
-            squares.open().add_product(sum, 2 * weight, self.digits(term), self.digits(other));
-            other += 1;
-        }
-    }
-
-    #[inline(always)]
-    fn digits(self, term: usize) -> &'a [i64] {
-        &self.digits[term * self.width.get()..][..self.width.get()]
-    }
-
-    /// Adds the pairs from `first` on, and returns the first whose sum is not at hand. So this loop
-    /// has no call to save its registers for.
-    #[inline(always)]
-    fn add_known(
-        self,
-        mut squares: Open,
-        terms: Range<usize>,
-        (first, mut from): (usize, usize),
-        weight: u32,
-    ) -> Option<(usize, usize)> {
-        let (monomials, codes) = (&self.block.monomials[..terms.end], self.codes);
-        let digits = &self.digits[..terms.end * self.width.get()];
-        for term in first..terms.end {
-            let (left, a) = (codes[monomials[term] as usize].0, self.digits(term));
-            for other in std::mem::replace(&mut from, terms.start)..term {
-                let code = left + codes[monomials[other] as usize].1;
-                let Some(sum) = squares.known(code) else { return Some((term, other)) };
-                let b = &digits[other * self.width.get()..][..self.width.get()];
-                squares.add_product(sum, 2 * weight, a, b);
-            }
-        }
-        None
     }
 }
