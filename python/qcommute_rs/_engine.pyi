@@ -63,7 +63,7 @@ class Engine:
         """Split `order` into tasks, given all chunks of the order before (none for order 0).
 
         `done` holds the `pieces` of finished tasks, which are left out. `threads` counts all
-        threads that will share the work. `state` is an axis and the last order of the run: classes
+        threads that will share the work. `state` is an axis and the last order of the run: strings
         that cannot reach that axis by then are dropped.
         """
 

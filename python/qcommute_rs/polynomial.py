@@ -69,6 +69,11 @@ class _Function:
             raise InputError(f"this is not a number yet; give a value for {names}")
         return Fraction(sum(top.terms.values()), sum(bottom.terms.values()))
 
+    def __int__(self) -> int:
+        if (number := self._number()).denominator != 1:
+            raise InputError("this is not a whole number")
+        return number.numerator
+
     def __float__(self) -> float:
         return rounded(self._number())
 

@@ -125,3 +125,10 @@ def test_every_name_means_itself_to_sympy():
         p = Polynomial((name,), {(2,): -3, (0,): 1})
         expected = 1 - 3 * sympy.Symbol(name) ** 2
         assert sympy.sympify(p._write(SympyNotation((name,)))) == p.to_sympy() == expected
+
+
+def test_only_a_whole_number_converts_to_int():
+    assert int(h - h + 10**30 + 1) == 10**30 + 1
+    for other in (h, RationalFunction(h - h + 1, h - h + 2)):
+        with pytest.raises(InputError):
+            int(other)

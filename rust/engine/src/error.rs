@@ -11,7 +11,7 @@ pub enum Error {
     Input(String),
     #[error("{} is damaged: {reason}", path.display())]
     Damage { path: PathBuf, reason: String },
-    #[error("cannot {action} {}: {source}", path.display())]
+    #[error("cannot {action} {}: {}", path.display(), cause(source))]
     Io { action: &'static str, path: PathBuf, source: io::Error },
     #[error("the memory limit is too small for this order: raise it, or use fewer threads")]
     Memory,
@@ -19,6 +19,12 @@ pub enum Error {
     Cancelled,
     #[error("internal error, please report it: {0}")]
     Internal(String),
+}
+
+/// The system's words, without its number and the name of a temporary file.
+fn cause(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or_default().to_owned()
 }
 
 impl Error {

@@ -6,6 +6,7 @@ use crate::chunk::{Chunk, Source};
 use crate::class::Piece;
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::model::pauli::Letter;
 use crate::tally::{Sums, Tally};
 
 /// The pieces that go into one chunk. It needs nothing but the model and the files that it names.
@@ -14,6 +15,8 @@ pub struct Task {
     pub order: u32,
     pub chunks: Vec<Chunk>,
     pub jobs: Vec<Job>,
+    /// An axis and a number of steps: strings that cannot reach that axis by then may be dropped.
+    pub quench: Option<(Letter, u32)>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -2,22 +2,26 @@
 
 mod fill;
 mod monomials;
+mod output;
+mod sieve;
 
 use std::path::Path;
 use std::time::Instant;
 
-use crate::chunk::block::Block;
 use crate::chunk::writer::ChunkWriter;
 use crate::class::Window;
 use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::layout::Layout;
 use crate::model::Model;
 use crate::simd::Isa;
 use crate::table::arena::Arena;
-use crate::table::{self, Drain, FULL_LOAD, Filling, Setting};
-use crate::tally::{Bounds, SegmentTally, Tally};
+use crate::table::{self, FULL_LOAD, Filling, Setting};
+use crate::tally::{Bounds, Tally};
 use crate::task::{Job, Record, Task};
 use fill::Filler;
+use output::{Output, Segment, Sifted};
+use sieve::Paths;
 
 /// What a thread holds beside its table: a mapped window, buffers, a block and a kernel's arrays.
 pub const THREAD_OVERHEAD: usize = 6 << 20;
@@ -41,13 +45,6 @@ impl Workspace {
     }
 }
 
-/// Where finished blocks go.
-struct Output {
-    tally: Tally,
-    writer: Option<ChunkWriter>,
-    products: u64,
-}
-
 pub fn run<const D: usize>(
     model: &Model<D>,
     task: &Task,
@@ -59,15 +56,11 @@ pub fn run<const D: usize>(
     let writer =
         directory.map(|directory| ChunkWriter::create(directory, task.order)).transpose()?;
     let mut output = Output { tally: Tally::default(), writer, products: 0 };
+    let paths = task.quench.and_then(|(axis, steps)| Paths::new(model, axis, steps));
     for job in &task.jobs {
         control.check()?;
-        build(
-            &Filler::new(model, task.order, job, &task.chunks)?,
-            job,
-            workspace,
-            &mut output,
-            control,
-        )?;
+        let filler = Filler::new(model, task.order, job, &task.chunks)?;
+        build(&filler, job, paths.as_ref(), workspace, &mut output, control)?;
     }
     let pieces: Vec<_> = task.jobs.iter().map(|job| job.piece).collect();
     let chunk = output.writer.map(|writer| writer.finish(pieces.clone())).transpose()?;
@@ -79,6 +72,7 @@ pub fn run<const D: usize>(
 fn build<const D: usize>(
     filler: &Filler<D>,
     job: &Job,
+    paths: Option<&Paths<D>>,
     workspace: &mut Workspace,
     output: &mut Output,
     control: &Control,
@@ -112,12 +106,15 @@ fn build<const D: usize>(
             Ok(Filling { entries, slots, load }) => {
                 output.products += entries;
                 *recent = (0.9 * recent.0 + slots as f64, 0.9 * recent.1 + products + 1.0);
-                let bounds = Bounds { control, bytes };
-                let mut segment = Segment { filler, output, tally: None, bounds, isa };
-                table.drain(&mut segment)?;
-                if let Some(tally) = segment.tally {
-                    tally.finish(&mut segment.output.tally);
+                let mut segment = Segment::new(filler, output, Bounds { control, bytes }, isa);
+                if let (Some(paths), Layout::Planes(grid)) = (paths, filler.orbits.layout) {
+                    let mut sifted = Sifted::new(paths.sieve(grid), &mut segment);
+                    table.drain(&mut sifted)?;
+                    sifted.flush()?;
+                } else {
+                    table.drain(&mut segment)?;
                 }
+                segment.finish();
                 // The next window is made as wide as this one shows that memory allows.
                 (start, width) =
                     (window.end, f64::from(window.width()) * (0.9 * FULL_LOAD / load).min(16.0));
@@ -131,32 +128,4 @@ fn build<const D: usize>(
     }
     control.advance(job.work - reported);
     Ok(())
-}
-
-/// One window's blocks on their way out.
-struct Segment<'a, const D: usize> {
-    filler: &'a Filler<'a, D>,
-    output: &'a mut Output,
-    tally: Option<SegmentTally<'a, D>>,
-    bounds: Bounds<'a>,
-    isa: Isa,
-}
-
-impl<const D: usize> Drain for Segment<'_, D> {
-    fn monomials(&mut self, used: &[u32]) -> Result<()> {
-        let monomials = self.filler.dictionary.select(used);
-        if let Some(writer) = &mut self.output.writer {
-            writer.begin(self.filler.orbits.class, &monomials)?;
-        }
-        let Filler { orbits, format, .. } = self.filler;
-        self.tally =
-            Some(SegmentTally::new(orbits, monomials, format.limbs, self.bounds, self.isa));
-        Ok(())
-    }
-
-    fn block(&mut self, block: &Block, symmetric: &[u16]) -> Result<()> {
-        let tally = self.tally.as_mut().expect("monomials come first");
-        let bits = tally.add(block, symmetric, &mut self.output.tally)?;
-        self.output.writer.as_mut().map_or(Ok(()), |writer| writer.block(block, bits, self.isa))
-    }
 }

@@ -41,10 +41,29 @@ impl Block {
 
     /// How many strings go into one block of this shape, given where their terms begin and end.
     pub fn room(&self, starts: &[u32]) -> usize {
-        let strings =
-            (starts.len() - 1).min(MAX_STRINGS).min(MAX_KEY_WORDS.div_ceil(self.keys.len()));
+        let strings = (starts.len() - 1).min(self.most_strings());
         starts[..strings]
             .partition_point(|start| (start - starts[0]) as usize * self.limbs < MAX_VALUE_WORDS)
+    }
+
+    /// Whether `room` would have no place for one more string.
+    pub fn is_full(&self) -> bool {
+        self.len() == self.most_strings() || self.values.len() >= MAX_VALUE_WORDS
+    }
+
+    fn most_strings(&self) -> usize {
+        MAX_STRINGS.min(MAX_KEY_WORDS.div_ceil(self.keys.len()))
+    }
+
+    /// Appends a string of `other`, and takes on its shape.
+    pub fn push(&mut self, other: &Self, string: usize) {
+        let terms = other.terms(string);
+        self.limbs = other.limbs;
+        self.keys.resize(other.keys.len(), Vec::new());
+        self.keys.iter_mut().zip(&other.keys).for_each(|(to, from)| to.push(from[string]));
+        self.values.extend(&other.values[terms.start * self.limbs..terms.end * self.limbs]);
+        self.monomials.extend(&other.monomials[terms]);
+        self.starts.push(self.monomials.len() as u32);
     }
 
     #[inline(always)]

@@ -92,15 +92,28 @@ fn pack(values: &[u64], bits: usize, out: &mut Vec<u8>) {
         return;
     }
     out.resize(start + len + 8, 0);
-    let (bytes, mask) = (&mut out[start..], mask(bits));
-    let (mut at, mut pending) = (0, 0);
-    for value in values {
-        pending |= (value & mask) << (at % 8);
-        bytes[at / 8..][..8].copy_from_slice(&pending.to_le_bytes());
-        pending = pending.unbounded_shr(((at % 8 + bits) & !7) as u32);
-        at += bits;
+    match bits {
+        ..=14 => pack_groups::<4>(values, bits, &mut out[start..]),
+        15..=28 => pack_groups::<2>(values, bits, &mut out[start..]),
+        _ => pack_groups::<1>(values, bits, &mut out[start..]),
     }
     out.truncate(start + len);
+}
+
+/// Joins `N` values into one field before it goes through the chain of shifts.
+#[inline(always)]
+fn pack_groups<const N: usize>(values: &[u64], bits: usize, bytes: &mut [u8]) {
+    let (mask, (groups, rest)) = (mask(bits), values.as_chunks::<N>());
+    let join =
+        |group: &[u64]| (0..group.len()).fold(0, |all, i| all | (group[i] & mask) << (i * bits));
+    let (mut at, mut pending) = (0, 0);
+    for group in groups {
+        pending |= join(group) << (at % 8);
+        bytes[at / 8..at / 8 + 8].copy_from_slice(&pending.to_le_bytes());
+        pending = pending.unbounded_shr(((at % 8 + N * bits) & !7) as u32);
+        at += N * bits;
+    }
+    bytes[at / 8..at / 8 + 8].copy_from_slice(&(pending | join(rest) << (at % 8)).to_le_bytes());
 }
 
 /// Fills `values` from the front of `bytes`, and returns the rest. `None` if they are no column.

@@ -25,10 +25,10 @@ const FEED_WORK: f64 = 50_000.0;
 /// How much slower the kernel for lists is than the one for bit planes.
 const LIST_PENALTY: f64 = 20.0;
 /// The share of a class's work that each of its windows repeats.
-const REPEATED: f64 = 0.35;
+const REPEATED: f64 = 0.4;
 /// Small classes are batched until a task is worth its file, but not beyond a checkpoint's worth.
 const BATCH_WORK: std::ops::Range<u64> = 20_000_000..20_000_000_000;
-const TASKS_PER_THREAD: u64 = 8;
+const TASKS_PER_THREAD: u64 = 12;
 
 pub struct Request<'a> {
     pub order: u32,
@@ -57,13 +57,14 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
     }
     let mut jobs = whole_classes(model, request)?;
     let all = jobs.len();
-    let horizon = request
-        .state
-        .and_then(|(axis, last)| Horizon::new(model, axis, last.saturating_sub(request.order)));
+    let quench = request.state.map(|(axis, last)| (axis, last.saturating_sub(request.order)));
+    let horizon = quench.and_then(|(axis, steps)| Horizon::new(model, axis, steps));
     if let Some(horizon) = horizon {
         jobs.retain(|job| horizon.keeps(job.piece.class));
     }
     let pruned = jobs.len() < all;
+    // An order that loses no class stays whole, and keeps its moments.
+    let quench = quench.filter(|_| pruned);
 
     let done = request.done.iter().map(|piece| (piece.class, piece.window)).into_group_map();
     let open = |job: &Job| Window::gaps(done.get(&job.piece.class).map_or(&[], Vec::as_slice));
@@ -76,7 +77,7 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
     }
     let size = (share / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
     let mut tasks: Vec<_> =
-        batches(pieces, size).into_iter().map(|jobs| task(request, jobs)).collect();
+        batches(pieces, size).into_iter().map(|jobs| task(request, jobs, quench)).collect();
     tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
     Ok(Plan { tasks, pruned })
 }
@@ -151,7 +152,7 @@ fn batches(jobs: Vec<Job>, size: u64) -> Vec<Vec<Job>> {
 }
 
 /// Lists only the chunks that the jobs read.
-fn task(request: &Request, mut jobs: Vec<Job>) -> Task {
+fn task(request: &Request, mut jobs: Vec<Job>, quench: Option<(Letter, u32)>) -> Task {
     let (mut chunks, mut positions) = (Vec::new(), FxHashMap::default());
     for Source { chunk, .. } in jobs.iter_mut().flat_map(|job| &mut job.sources) {
         *chunk = *positions.entry(*chunk).or_insert_with(|| {
@@ -159,5 +160,5 @@ fn task(request: &Request, mut jobs: Vec<Job>) -> Task {
             chunks.len() - 1
         });
     }
-    Task { order: request.order, chunks, jobs }
+    Task { order: request.order, chunks, jobs, quench }
 }

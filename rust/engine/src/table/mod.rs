@@ -92,8 +92,8 @@ impl Format {
 /// Receives the contents of a table, in order.
 pub trait Drain {
     /// Comes first, with the numbers of the monomials that occur. Blocks count among these alone.
-    fn monomials(&mut self, used: &[u32]) -> Result<()>;
-    /// `symmetric` lists the strings that have their symmetry bit set.
+    fn monomials(&mut self, used: &[u32]);
+    /// `symmetric` lists, in order, the strings that have their symmetry bit set.
     fn block(&mut self, block: &Block, symmetric: &[u16]) -> Result<()>;
 }
 

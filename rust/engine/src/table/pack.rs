@@ -33,19 +33,19 @@ impl<'a, S: Shape> Packer<'a, S> {
         occurs: impl IntoIterator<Item = bool>,
         isa: Isa,
         drain: &'a mut dyn Drain,
-    ) -> Result<Option<Self>> {
+    ) -> Option<Self> {
         let (mut used, mut numbers) = (Vec::new(), Vec::new());
         for (occurs, number) in occurs.into_iter().zip(0..) {
             numbers.push(used.len() as u32);
             used.extend(occurs.then_some(number));
         }
         if used.is_empty() {
-            return Ok(None);
+            return None;
         }
-        drain.monomials(&used)?;
+        drain.monomials(&used);
         let block = Block::new(format.columns.len(), shape.value());
         let (waiting, starts, symmetric) = Default::default();
-        Ok(Some(Self { shape, format, numbers, waiting, starts, block, symmetric, isa, drain }))
+        Some(Self { shape, format, numbers, waiting, starts, block, symmetric, isa, drain })
     }
 
     /// Takes a leaf of the sort, and hands on the blocks that it fills.

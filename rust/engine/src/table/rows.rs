@@ -130,7 +130,7 @@ impl<S: Shape> Table for Rows<'_, S> {
             any.iter_mut().zip(row).for_each(|(any, word)| *any |= word);
         }
         let occurs = any.chunks_exact(shape.value()).map(|any| !limbs::is_zero(any));
-        let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain)? else {
+        let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
             return Ok(());
         };
         let mut terms = vec![0; DRAIN_WORDS + format.monomials * shape.slot()];

@@ -105,7 +105,7 @@ impl<S: Shape> Table for Terms<'_, S> {
             control.check()?;
             part.iter().step_by(shape.slot()).for_each(|key| occurs[(key & mask) as usize] = true);
         }
-        let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain)? else {
+        let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
             return Ok(());
         };
         sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order))?;
