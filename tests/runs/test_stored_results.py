@@ -1,4 +1,4 @@
-"""Results that format 1 wrote. They are never regenerated: every release must go on reading them."""
+"""Results that format 1 wrote. Never regenerate them: every release must go on reading them."""
 
 import shutil
 from pathlib import Path

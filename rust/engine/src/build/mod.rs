@@ -25,6 +25,8 @@ use sieve::Paths;
 
 /// What a thread holds beside its table: a mapped window, buffers, a block and a kernel's arrays.
 pub const THREAD_OVERHEAD: usize = 6 << 20;
+/// The part of that which is meant for a segment's sums.
+const SUMS_OVERHEAD: usize = 1 << 20;
 /// Growing a table costs more than starting it a little too large.
 const SPARE_ROOM: f64 = 1.5;
 
@@ -106,7 +108,8 @@ fn build<const D: usize>(
             Ok(Filling { entries, slots, load }) => {
                 output.products += entries;
                 *recent = (0.9 * recent.0 + slots as f64, 0.9 * recent.1 + products + 1.0);
-                let mut segment = Segment::new(filler, output, Bounds { control, bytes }, isa);
+                let bounds = Bounds { control, bytes: bytes + SUMS_OVERHEAD };
+                let mut segment = Segment::new(filler, output, bounds, isa);
                 if let (Some(paths), Layout::Planes(grid)) = (paths, filler.orbits.layout) {
                     let mut sifted = Sifted::new(paths.sieve(grid), &mut segment);
                     table.drain(&mut sifted)?;
