@@ -8,25 +8,11 @@ import pytest
 import sympy
 
 import qcommute_rs as qc
+from original_outputs import MOMENTS, QUENCH
 from qcommute_rs import InputError
 from qcommute_rs.series import read_list
 from qcommute_rs.series.states import read_state
 
-# The original's output for the mixed-field chain, from arXiv:2604.04778.
-MOMENTS = """moments = {
-8 + 4 h0^2,
-128 + 128 h1^2 + 192 h0^2 + 16 h0^2 h1^2 + 16 h0^4,
-2048 + 6144 h1^2 + 2048 h1^4 + 7680 h0^2 + 5888 h0^2 h1^2 + 64 h0^2 h1^4 + 1920 h0^4 \
-+ 128 h0^4 h1^2 + 64 h0^6
-};
-"""
-QUENCH = """quenchCoef = {
-py (-2 h0) + px py (-4),
-pz (8 + 4 h0^2) + py^2 (8 h1) + px (-4 h0 h1) + px pz (16 h0) + px^2 (-8 h1) + px^2 pz (8),
-py (-48 h0 + -8 h0 h1^2 + -8 h0^3) + py pz (64 h0 h1) + px py (-64 + -64 h1^2 + -48 h0^2) \
-+ px py pz (64 h1) + px^2 py (-48 h0)
-};
-"""
 WEIGHTED = "H:\nSz(1)\nO:\nSx(1)\nW*Sz(1)\n"
 
 
