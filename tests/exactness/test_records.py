@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 import qcommute_rs as qc
 
 ROOT = Path(__file__).parents[2]
@@ -13,12 +15,23 @@ def fresh(tmp_path, model, order):
     return qc.run(file, order=order, res_dir=tmp_path, keep="none", progress=False)
 
 
-def test_the_deep_quench_of_the_square_lattice(tmp_path):
-    stored = qc.open(RECORDS / "ising2d.z-quench.txt").quench_coefficients(physical=False)
-    result = fresh(tmp_path, "ising2d", 14)
-    assert stored[1:15] == result.quench_coefficients(physical=False, px=0, py=0)[1:]
-    # The part linear in pz is the overlap with order 0, which checks every order up to 28.
-    for moment, quench in zip(result.moments()[1:], stored[2::2], strict=True):
-        pz = quench.variables.index("pz")
-        linear = {sum(powers) - 1: n for powers, n in quench.terms.items() if powers[pz] == 1}
+def assert_linear_parts_are(moments, quench):
+    """The part of Q_2m that is linear in pz is the overlap with order 0, and so a moment."""
+    for moment, sums in zip(moments[1:], quench[2::2], strict=True):
+        pz = sums.variables.index("pz")
+        linear = {sum(powers) - 1: n for powers, n in sums.terms.items() if powers[pz] == 1}
         assert linear == {sum(powers): n for powers, n in moment.terms.items()}
+
+
+@pytest.mark.parametrize(("model", "order"), [("ising2d", 14), ("ising3d", 9)])
+def test_the_quench_from_z(tmp_path, model, order):
+    stored = qc.open(RECORDS / f"{model}.z-quench.txt").quench_coefficients(physical=False)
+    result = fresh(tmp_path, model, order)
+    assert stored[1 : order + 1] == result.quench_coefficients(physical=False, px=0, py=0)[1:]
+    assert_linear_parts_are(result.moments(), stored)
+
+
+def test_the_moments_of_the_cubic_lattice(tmp_path):
+    stored = qc.open(RECORDS / "ising3d.moments.txt")
+    assert stored.moments()[:12] == fresh(tmp_path, "ising3d", 11).moments()
+    assert len(stored.lanczos(h0="5.15813")) == 18
