@@ -1,5 +1,6 @@
 //! Counts, moment sums and quench sums, taken from blocks as they pass.
 
+mod gram;
 mod segment;
 mod squares;
 mod totals;

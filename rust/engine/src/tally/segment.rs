@@ -4,6 +4,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::Tally;
+use super::gram::Gram;
 use super::squares::{Bounds, Exactly, Terms, Width};
 use super::totals::{DIGIT_BITS, MAX_WEIGHT, Totals, to_digits};
 use crate::chunk::block::Block;
@@ -26,6 +27,7 @@ pub struct SegmentTally<'a, const D: usize> {
     /// Labelled with the number of the counts and that of the monomial.
     sums: Totals,
     digits: Vec<i64>,
+    gram: Gram,
     bounds: Bounds<'a>,
     isa: Isa,
 }
@@ -64,8 +66,8 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
             squares.find(left + right, [monomial; 2]);
             sums.find(monomial.into(), [0, monomial]);
         }
-        let (counts, digits) = Default::default();
-        Self { orbits, monomials, codes, squares, counts, sums, digits, bounds, isa }
+        let (counts, digits, gram) = Default::default();
+        Self { orbits, monomials, codes, squares, counts, sums, digits, gram, bounds, isa }
     }
 
     /// `symmetric` must list every string that a symmetry other than the identity fixes. Returns
@@ -123,7 +125,7 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         (block, stabilisers, numbers): (&Block, &[(usize, u32)], &[u32]),
         width: impl Width,
     ) -> Result<()> {
-        let Self { codes, squares, sums, digits, bounds, isa, .. } = self;
+        let Self { codes, squares, sums, digits, gram, bounds, isa, .. } = self;
         digits.resize(block.monomials.len() * width.get(), 0);
         hot!(isa, {
             let values = block.values.chunks_exact(block.limbs);
@@ -133,7 +135,18 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
         });
         let terms = Terms { block, codes, digits, width, bounds: *bounds };
         let all = 0..block.monomials.len();
-        hot!(isa, terms.add_squares(squares, all.clone(), 1));
+        if Gram::suits(terms) {
+            hot!(isa, gram.load(terms));
+            hot!(isa, gram.add_squares(terms, squares))?;
+        } else {
+            hot!(isa, terms.add_squares(squares, all.clone(), 1));
+            hot!(isa, {
+                for ends in block.starts.windows(2).filter(|ends| ends[1] > ends[0] + 1) {
+                    terms.add_cross_terms(squares, ends[0] as usize..ends[1] as usize, 1)?;
+                }
+                Result::Ok(())
+            })?;
+        }
         if numbers.is_empty() {
             hot!(isa, {
                 let mut sums = sums.open();
@@ -147,12 +160,6 @@ impl<'a, const D: usize> SegmentTally<'a, D> {
                 sums.open().add(sum, digits);
             }
         }
-        hot!(isa, {
-            for ends in block.starts.windows(2).filter(|ends| ends[1] > ends[0] + 1) {
-                terms.add_cross_terms(squares, ends[0] as usize..ends[1] as usize, 1)?;
-            }
-            Result::Ok(())
-        })?;
         for &(string, size) in stabilisers {
             let mut rest = size - 1;
             while rest > 0 {

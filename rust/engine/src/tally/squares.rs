@@ -1,4 +1,4 @@
-//! Squares the polynomials of a block.
+//! Squares the polynomials of a block, one string at a time.
 
 use std::ops::Range;
 
@@ -13,6 +13,13 @@ pub struct Bounds<'a> {
     pub control: &'a Control,
     /// What the sums of one segment may take.
     pub bytes: usize,
+}
+
+impl Bounds<'_> {
+    pub fn check(self, squares: &Totals) -> Result<()> {
+        self.control.check()?;
+        if squares.bytes() > self.bytes { Err(Error::Memory) } else { Ok(()) }
+    }
 }
 
 /// A number of digits. A constant one unrolls the loops over them.
@@ -79,10 +86,7 @@ impl<'a, W: Width> Terms<'a, W> {
             let sum = squares.find(self.codes[a as usize].0 + self.codes[b as usize].1, [a, b]);
             squares.open().add_product(sum, 2 * weight, self.digits(term), self.digits(other));
             other += 1;
-            self.bounds.control.check()?;
-            if squares.bytes() > self.bounds.bytes {
-                return Err(Error::Memory);
-            }
+            self.bounds.check(squares)?;
         }
         Ok(())
     }

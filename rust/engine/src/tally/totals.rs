@@ -71,6 +71,11 @@ impl Open<'_> {
         self.add_with(sum, 0, digits.len(), |i| digits[i].into());
     }
 
+    #[inline(always)]
+    pub fn add_columns(&mut self, sum: u32, columns: &[i128]) {
+        self.add_with(sum, 0, columns.len(), |i| columns[i]);
+    }
+
     /// Adds `weight` times the product of two integers with as many digits each.
     #[inline(always)]
     pub fn add_product(&mut self, sum: u32, weight: u32, a: &[i64], b: &[i64]) {

@@ -1,0 +1,145 @@
+//! Squares the polynomials of a block that has few monomials, one pair of monomials at a time.
+//! Each sum then grows in registers, and is looked up once for the block instead of for each string.
+
+use super::squares::{Terms, Width};
+use super::totals::Totals;
+use crate::bitmap;
+use crate::chunk::block::MAX_STRINGS;
+use crate::error::Result;
+
+/// With more digits, a block's products could overflow a column.
+const MAX_WIDTH: usize = 3;
+const MAX_WORDS: usize = 1 << 17;
+
+/// The coefficients of a block as a sparse matrix, with a row for each monomial.
+#[derive(Default)]
+pub struct Gram {
+    /// By monomial: the strings that have it.
+    present: Vec<[u64; MAX_STRINGS / 64]>,
+    /// By monomial, then by string. Only what is present has been written.
+    digits: Vec<i64>,
+    /// For each term: 1 if it is the first of a string.
+    firsts: Vec<u8>,
+}
+
+/// The words of a row. The one spare integer keeps rows out of each other's sets in the cache.
+#[inline(always)]
+fn row_words(terms: Terms<impl Width>) -> usize {
+    (terms.block.len().next_multiple_of(64) + 1) * terms.width.get()
+}
+
+impl Gram {
+    /// Whether the matrix is small, and its pairs of rows are not many more than the terms.
+    pub fn suits(terms: Terms<impl Width>) -> bool {
+        let monomials = terms.codes.len();
+        terms.width.get() <= MAX_WIDTH
+            && monomials * row_words(terms) <= MAX_WORDS
+            && monomials * monomials <= 8 * terms.block.monomials.len()
+    }
+
+    #[inline(always)]
+    pub fn load(&mut self, terms: Terms<impl Width>) {
+        let (block, width, row) = (terms.block, terms.width.get(), row_words(terms));
+        self.present.clear();
+        self.present.resize(terms.codes.len(), Default::default());
+        self.digits.resize(self.digits.len().max(terms.codes.len() * row), 0);
+        self.firsts.clear();
+        self.firsts.resize(block.monomials.len() + 1, 0);
+        let (present, matrix, firsts) =
+            (&mut self.present[..], &mut self.digits[..], &mut self.firsts[..]);
+        block.starts[1..].iter().for_each(|&start| firsts[start as usize] = 1);
+        let mut string = 0;
+        for ((&monomial, digits), &first) in terms.of(0..block.monomials.len()).zip(&*firsts) {
+            string = (string + usize::from(first)) % MAX_STRINGS;
+            present[monomial as usize][string / 64] |= 1 << (string % 64);
+            matrix[monomial as usize * row + string * width..][..width].copy_from_slice(digits);
+        }
+    }
+
+    /// Adds the square of each string's coefficient, after `load`.
+    #[inline(always)]
+    pub fn add_squares(&self, terms: Terms<impl Width>, squares: &mut Totals) -> Result<()> {
+        for (a, &(left, _)) in terms.codes.iter().enumerate() {
+            for (b, &(_, right)) in terms.codes[..=a].iter().enumerate() {
+                let both = self.present[a].iter().zip(&self.present[b]);
+                if both.fold(0, |any, (a, b)| any | a & b) == 0 {
+                    continue;
+                }
+                let columns = self.product(terms, a, b);
+                let sum = squares.find(left + right, [a as u32, b as u32]);
+                for _ in 0..1 + usize::from(a != b) {
+                    squares.open().add_columns(sum, &columns[..2 * terms.width.get() - 1]);
+                }
+            }
+            terms.bounds.check(squares)?;
+        }
+        Ok(())
+    }
+
+    /// The scalar product of two rows, as columns of digits. None exceeds 3 * 512 * 2^116.
+    #[inline(always)]
+    fn product(&self, terms: Terms<impl Width>, a: usize, b: usize) -> [i128; 2 * MAX_WIDTH - 1] {
+        let (width, row) = (terms.width.get(), row_words(terms));
+        let parts = |at: usize| self.digits[at * row..][..row].chunks_exact(64 * width);
+        let both = self.present[a].iter().zip(&self.present[b]).map(|(a, b)| a & b);
+        let mut columns = [0; 2 * MAX_WIDTH - 1];
+        for ((left, right), strings) in parts(a).zip(parts(b)).zip(both) {
+            for at in bitmap::ones(strings).map(|string| string * width) {
+                for i in 0..width {
+                    for j in 0..width {
+                        columns[i + j] += i128::from(left[at + i]) * i128::from(right[at + j]);
+                    }
+                }
+            }
+        }
+        columns
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use rug::Integer;
+
+    use super::super::squares::Bounds;
+    use super::super::totals::{DIGIT_BITS, to_digits};
+    use super::*;
+    use crate::chunk::block::Block;
+    use crate::control::Control;
+    use crate::limbs;
+
+    #[test]
+    fn a_full_block_of_the_largest_integers_agrees_with_gmp() {
+        for width in 1..=MAX_WIDTH {
+            let edge = Integer::from(1) << (width * DIGIT_BITS) as u32;
+            let integers = [edge.clone() - 1, -edge.clone(), edge - 2, Integer::from(-7)];
+            let (mut block, mut digits) = (Block::new(0, 0), Vec::new());
+            let mut expected = BTreeMap::<_, Integer>::new();
+            for string in 0..MAX_STRINGS {
+                // The first two monomials are in every string, and the others in some.
+                let has = || (0..4).filter(|&m| m < 2 || string % (m + 1) == 0);
+                for (a, b) in itertools::iproduct!(has(), has()) {
+                    *expected.entry(a + b).or_default() += &integers[a] * &integers[b];
+                }
+                for monomial in has() {
+                    let at = digits.len();
+                    digits.resize(at + width, 0);
+                    to_digits(&limbs::from_integer(&integers[monomial], width), &mut digits[at..]);
+                    block.monomials.push(monomial as u32);
+                }
+                block.starts.push(block.monomials.len() as u32);
+            }
+            let bounds = Bounds { control: &Control::default(), bytes: usize::MAX };
+            let codes = &[0, 1, 2, 3].map(|power| (power, power));
+            let terms = Terms { block: &block, codes, digits: &digits, width, bounds };
+            let (mut gram, mut squares) = (Gram::default(), Totals::new(2 * width - 1));
+            assert!(Gram::suits(terms));
+            gram.load(terms);
+            gram.add_squares(terms, &mut squares).unwrap();
+            let mut sums = BTreeMap::new();
+            squares.finish(|[a, b], sum| drop(sums.insert((a + b) as usize, sum.clone())));
+            assert_eq!(sums, expected, "{width} digits");
+        }
+    }
+}
