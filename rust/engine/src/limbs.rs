@@ -68,11 +68,21 @@ pub fn add(sum: &mut [u64], term: &[u64]) {
     }
 }
 
+/// Subtracts as a - b = !(!a + b). That also keeps x86 from its slow add with carry to memory.
 #[inline(always)]
 pub fn add_or_subtract(sum: &mut [u64], term: &[u64], subtract: bool) {
-    let (flip, mut carry) = (u64::from(subtract).wrapping_neg(), subtract);
+    let flip = u64::from(subtract).wrapping_neg();
+    if let ([low, high], &[a, b]) = (&mut *sum, term) {
+        let wide = |low: u64, high: u64| u128::from(high) << 64 | u128::from(low);
+        let total = wide(*low ^ flip, *high ^ flip).wrapping_add(wide(a, b));
+        (*low, *high) = (total as u64 ^ flip, (total >> 64) as u64 ^ flip);
+        return;
+    }
+    let mut carry = false;
     for (sum, &term) in sum.iter_mut().zip(term) {
-        (*sum, carry) = sum.carrying_add(term ^ flip, carry);
+        let total;
+        (total, carry) = (*sum ^ flip).carrying_add(term, carry);
+        *sum = total ^ flip;
     }
 }
 
@@ -150,6 +160,13 @@ mod tests {
                 add(&mut out, &y);
                 assign(&mut back, &out);
                 assert_eq!(back, a.clone() * b + b);
+                for len in [2, 5] {
+                    for (subtract, exact) in [(false, a.clone() + b), (true, a.clone() - b)] {
+                        let mut sum = x.clone();
+                        add_or_subtract(&mut sum[..len], &y[..len], subtract);
+                        assert_eq!(sum[..len], from_integer(&exact, len));
+                    }
+                }
                 assert_eq!(less(&x, &y), compare(&x, &y).is_lt());
             }
         }

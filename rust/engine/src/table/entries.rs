@@ -42,20 +42,23 @@ impl<S: Shape, const UNIT: bool> Entries<'_, S, UNIT> {
         let (values, numbers) = (&source.values[..], &multiplier.monomials[..]);
         let (flip, mut count) = (UNIT && multiplier.unit == Some(true), 0);
         assert!(stride >= shape.key() && longer.len() >= origins.len());
+        // Checking whole arrays takes a few vector instructions, and saves the loop a third.
+        let largest = |numbers: &[u32]| numbers.iter().copied().fold(0, u32::max) as usize;
+        assert!(largest(&starts[..source.len()]) < monomials.len());
+        assert!(largest(monomials) < numbers.len());
+        assert!(values.len() == monomials.len() * shape.value());
         let products = keys.chunks_exact(stride).zip(origins).zip(0..);
         for (entry, ((key, origin), product)) in
             entries.chunks_exact_mut(shape.slot()).zip(products)
         {
             let string = usize::from(origin.string);
             let (end, term) = (starts[string + 1] as usize, starts[string] as usize);
-            let value = &values[term * shape.value()..(term + 1) * shape.value()];
-            self.write(
-                entry,
-                key,
-                numbers[monomials[term] as usize],
-                value,
-                origin.negative ^ flip,
-            );
+            // SAFETY: every string's first term has a monomial, a number and a value, as asserted.
+            let (number, value) = unsafe {
+                let number = numbers.get_unchecked(*monomials.get_unchecked(term) as usize);
+                (*number, values.get_unchecked(term * shape.value()..(term + 1) * shape.value()))
+            };
+            self.write(entry, key, number, value, origin.negative ^ flip);
             // SAFETY: `count` is at most `product`, which is below the length asserted above.
             unsafe { *longer.get_unchecked_mut(count) = product };
             count += usize::from(end > term + 1);

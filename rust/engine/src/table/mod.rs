@@ -2,9 +2,11 @@
 //! says whether any symmetry but the identity may fix the string, and a monomial's number.
 
 pub mod arena;
+mod bins;
 mod entries;
 mod pack;
 mod rows;
+mod scatter;
 mod shape;
 mod slots;
 mod sort;

@@ -4,13 +4,14 @@
 //! The strings' slots lie at the front of the arena, and the rows grow towards them from its end.
 
 use super::pack::Packer;
+use super::scatter::{Placed, Scatter};
 use super::shape::Shape;
 use super::slots::{FULL_LOAD, Slots};
 use super::{Drain, Filling, Format, Multiplier, Products, Setting, Table, sort};
 use crate::chunk::block::Block;
 use crate::error::{Error, Result};
 use crate::limbs;
-use crate::simd::{keep_scalar, prefetch};
+use crate::simd::prefetch;
 
 /// The slots of so many words are handed to the packer at a time.
 const DRAIN_WORDS: usize = 1 << 12;
@@ -29,6 +30,7 @@ pub struct Rows<'a, S: Shape> {
     used: usize,
     /// Where the rows of the products at hand begin.
     places: Vec<usize>,
+    scatter: Scatter<S>,
     entries: u64,
     setting: Setting<'a>,
 }
@@ -39,7 +41,8 @@ impl<'a, S: Shape> Rows<'a, S> {
         let words = capacity(format, arena.len()) * format.monomials * shape.value();
         let (slots, rows) = arena.split_at_mut(arena.len() - words);
         let slots = Slots::new(shape.index(), slots, expected, control)?;
-        Ok(Self { shape, slots, rows, used: 0, places: Vec::new(), entries: 0, setting })
+        let scatter = Scatter::new(shape, format.monomials, setting.isa);
+        Ok(Self { shape, slots, rows, used: 0, places: Vec::new(), scatter, entries: 0, setting })
     }
 
     fn row_words(&self) -> usize {
@@ -49,7 +52,7 @@ impl<'a, S: Shape> Rows<'a, S> {
     /// Fills `places`, with a fresh row for each new string.
     #[inline(always)]
     fn find(&mut self, products: &Products) -> Result<()> {
-        let (row, end, base) = (self.row_words(), self.rows.len(), self.rows.as_ptr());
+        let (row, end) = (self.row_words(), self.rows.len());
         self.places.resize(products.origins.len(), 0);
         let (mut places, mut used) = (self.places.iter_mut(), self.used);
         let keys = &products.keys[..products.origins.len() * products.stride];
@@ -58,60 +61,21 @@ impl<'a, S: Shape> Rows<'a, S> {
             used += row * usize::from(fresh);
             value[0] = std::hint::select_unpredictable(fresh, used as u64, value[0]);
             let place = end.wrapping_sub(value[0] as usize);
-            for word in [0, 8, 16, 24] {
-                prefetch(base.wrapping_add(place).wrapping_add(word.min(row - 1)));
-            }
             places.next().into_iter().for_each(|to| *to = place);
         })?;
         let first = end.checked_sub(used).ok_or(Error::Memory)?;
         self.rows[first..end - std::mem::replace(&mut self.used, used)].fill(0);
         Ok(())
     }
-
-    /// `UNIT` says that the multiplier's integer is 1 or -1.
-    #[inline(always)]
-    fn add_terms<const UNIT: bool>(
-        &mut self,
-        products: &Products,
-        source: &Block,
-        by: &Multiplier,
-    ) {
-        let (limbs, words, rows) = (self.shape.value(), self.row_words(), &mut *self.rows);
-        let (starts, monomials, values) =
-            (&source.starts[..], &source.monomials[..], &source.values[..]);
-        let (numbers, flip, mut entries) = (&by.monomials[..], by.unit == Some(true), 0);
-        for (origin, &place) in products.origins.iter().zip(&self.places) {
-            let (string, row) = (usize::from(origin.string), &mut rows[place..][..words]);
-            let (end, start) = (starts[string + 1] as usize, starts[string] as usize);
-            let values = values[start * limbs..end * limbs].chunks_exact(limbs);
-            entries += end - start;
-            for (&monomial, value) in monomials[start..end].iter().zip(values) {
-                let at = numbers[monomial as usize] as usize * limbs;
-                let sum = &mut row[at..at + limbs];
-                if UNIT {
-                    limbs::add_or_subtract(sum, value, origin.negative ^ flip);
-                } else {
-                    limbs::add_product(
-                        sum,
-                        &by.integers[usize::from(origin.negative)][..limbs],
-                        value,
-                    );
-                }
-                keep_scalar();
-            }
-        }
-        self.entries += entries as u64;
-    }
 }
 
 impl<S: Shape> Table for Rows<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, by: &Multiplier) -> Result<()> {
-        let isa = self.setting.isa;
-        self.setting.control.check()?;
-        hot!(isa, self.find(products))?;
-        match by.unit {
-            Some(_) => hot!(isa, self.add_terms::<true>(products, source, by)),
-            None => hot!(isa, self.add_terms::<false>(products, source, by)),
+        hot!(self.setting.isa, self.find(products))?;
+        let mut left = Placed { origins: products.origins, rows: &self.places };
+        while !left.origins.is_empty() {
+            self.setting.control.check()?;
+            self.entries += self.scatter.add(&mut left, source, by, self.rows) as u64;
         }
         Ok(())
     }

@@ -24,6 +24,11 @@ pub struct Slots<'a, S> {
     control: &'a Control,
 }
 
+/// The slots that a table begins with, in an arena of so many words.
+pub fn first_capacity(shape: impl Shape, words: usize, expected: usize) -> usize {
+    ((expected as f64 / GROW_LOAD) as usize).max(16).min(words / shape.slot())
+}
+
 impl<'a, S: Shape> Slots<'a, S> {
     pub fn new(
         shape: S,
@@ -31,8 +36,7 @@ impl<'a, S: Shape> Slots<'a, S> {
         expected: usize,
         control: &'a Control,
     ) -> Result<Self> {
-        let capacity =
-            ((expected as f64 / GROW_LOAD) as usize).max(16).min(arena.len() / shape.slot());
+        let capacity = first_capacity(shape, arena.len(), expected);
         let mut slots = Self { shape, arena, capacity, len: 0, homes: Vec::new(), control };
         slots.clear(capacity)?;
         Ok(slots)

@@ -1,9 +1,10 @@
 //! A table with a slot for each string and monomial.
 
+use super::bins::{self, BINS, Bins};
 use super::entries::Entries;
 use super::pack::Packer;
 use super::shape::Shape;
-use super::slots::Slots;
+use super::slots::{Slots, first_capacity};
 use super::{Drain, Filling, Multiplier, Products, Setting, Table, sort};
 use crate::chunk::block::Block;
 use crate::error::Result;
@@ -15,6 +16,7 @@ const QUEUE_WORDS: usize = 1536;
 pub struct Terms<'a, S> {
     shape: S,
     slots: Slots<'a, S>,
+    bins: Option<Bins<'a, S>>,
     /// The words at which the queue is emptied.
     batch: usize,
     queue: Vec<u64>,
@@ -26,11 +28,24 @@ pub struct Terms<'a, S> {
 
 impl<'a, S: Shape> Terms<'a, S> {
     pub fn new(shape: S, arena: &'a mut [u64], setting: Setting<'a>) -> Result<Self> {
+        let table_words = first_capacity(shape, arena.len(), setting.expected) * shape.slot();
+        Self::with_bins(shape, arena, bins::words_beside(table_words), setting)
+    }
+
+    fn with_bins(
+        shape: S,
+        arena: &'a mut [u64],
+        bin_words: usize,
+        setting: Setting<'a>,
+    ) -> Result<Self> {
+        // Whole cache lines, so that slots lie in them as they do without bins.
+        let (bins, arena) = arena.split_at_mut(bin_words / 8 * 8);
+        let bins = Bins::new(shape, bins);
         // A small arena must not look full because of one batch.
         let batch = (QUEUE_WORDS.min(arena.len() / 8) / shape.slot()).max(1) * shape.slot();
         let slots = Slots::new(shape, arena, setting.expected, setting.control)?;
         let (queue, longer) = Default::default();
-        Ok(Self { shape, slots, batch, queue, queued: 0, longer, added: 0, setting })
+        Ok(Self { shape, slots, bins, batch, queue, queued: 0, longer, added: 0, setting })
     }
 
     fn enqueue<const UNIT: bool>(&mut self, entries: Entries<S, UNIT>) -> Result<()> {
@@ -60,18 +75,31 @@ impl<'a, S: Shape> Terms<'a, S> {
     }
 
     fn add_queued(&mut self) -> Result<()> {
-        let entries = &self.queue[..std::mem::take(&mut self.queued)];
-        self.added += (entries.len() / self.shape.slot()) as u64;
-        for part in entries.chunks(2 * self.batch) {
-            self.setting.control.check()?;
-            let (shape, slots) = (self.shape, &mut self.slots);
-            hot!(self.setting.isa, {
-                slots
-                    .update(part, shape.slot(), |entry, sum| limbs::add(sum, &entry[shape.key()..]))
-            })?;
+        let Self { shape, slots, bins, batch, setting, .. } = self;
+        let mut entries = &self.queue[..std::mem::take(&mut self.queued)];
+        self.added += (entries.len() / shape.slot()) as u64;
+        let Some(bins) = bins else { return add_all(*shape, slots, entries, *batch, setting) };
+        while let Some(full) = hot!(setting.isa, bins.fill(&mut entries)) {
+            add_all(*shape, slots, bins.empty(full), *batch, setting)?;
         }
         Ok(())
     }
+}
+
+fn add_all<S: Shape>(
+    shape: S,
+    slots: &mut Slots<S>,
+    entries: &[u64],
+    batch: usize,
+    setting: &Setting,
+) -> Result<()> {
+    for part in entries.chunks(2 * batch) {
+        setting.control.check()?;
+        hot!(setting.isa, {
+            slots.update(part, shape.slot(), |entry, sum| limbs::add(sum, &entry[shape.key()..]))
+        })?;
+    }
+    Ok(())
 }
 
 impl<S: Shape> Table for Terms<'_, S> {
@@ -93,6 +121,11 @@ impl<S: Shape> Table for Terms<'_, S> {
 
     fn flush(&mut self) -> Result<Filling> {
         self.add_queued()?;
+        if let Some(bins) = &mut self.bins {
+            for bin in 0..BINS {
+                add_all(self.shape, &mut self.slots, bins.empty(bin), self.batch, &self.setting)?;
+            }
+        }
         Ok(Filling { entries: self.added, slots: self.slots.len(), load: self.slots.load() })
     }
 
@@ -110,5 +143,52 @@ impl<S: Shape> Table for Terms<'_, S> {
         };
         sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order))?;
         packer.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::super::shape::Fixed;
+    use super::super::{Format, Origin};
+    use super::*;
+    use crate::control::Control;
+    use crate::simd::Isa;
+
+    impl Drain for BTreeMap<u64, u64> {
+        fn monomials(&mut self, _: &[u32]) {}
+
+        fn block(&mut self, block: &Block, _: &[u16]) -> Result<()> {
+            self.extend(block.keys[0].iter().copied().zip(block.values.iter().copied()));
+            Ok(())
+        }
+    }
+
+    /// Whole runs reach bins only with tables of gigabytes.
+    #[test]
+    fn bins_of_any_size_hand_on_every_entry_once() {
+        let strings: Vec<u64> = (0..60_000).map(|i| 1 + i * i % 20_011).collect();
+        let mut expected = BTreeMap::new();
+        strings.iter().for_each(|&string| *expected.entry(string).or_default() += 3);
+        let keys: Vec<_> = strings.iter().map(|string| string << 1).collect();
+        let origins = vec![Origin::default(); keys.len()];
+        let (starts, monomials, values) = (vec![0, 1], vec![0], vec![3]);
+        let three = Block { keys: Vec::new(), starts, monomials, values, limbs: 1 };
+        let columns = vec![(0, 32)];
+        let format = &Format { string_bits: 32, columns, monomials: 1, limbs: 1, dense: false };
+        let control = &Control::default();
+        let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
+        for bin_words in [0, 100, 2 * BINS, 20_001, 300_000] {
+            let arena = &mut vec![u64::MAX; 1 << 19];
+            let mut table = Terms::with_bins(Fixed::<1, 1>, arena, bin_words, setting).unwrap();
+            assert_eq!(table.bins.is_some(), bin_words >= 2 * BINS);
+            let products = Products { keys: &keys, stride: 1, origins: &origins };
+            table.add(&products, &three, &Multiplier::new(&1.into(), 1, vec![0])).unwrap();
+            assert_eq!(table.flush().unwrap().slots, expected.len());
+            let mut sums = BTreeMap::new();
+            Box::new(table).drain(&mut sums).unwrap();
+            assert_eq!(sums, expected, "{bin_words} words");
+        }
     }
 }

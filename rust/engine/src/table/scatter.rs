@@ -1,0 +1,125 @@
+//! Adds the terms of products to their rows.
+//!
+//! It first lists all terms of many products. A loop over each product's few terms would be
+//! mispredicted at its end, and could not fetch the right part of a row ahead of time.
+
+use std::array::from_fn;
+
+use super::shape::Shape;
+use super::{Multiplier, Origin};
+use crate::chunk::block::Block;
+use crate::limbs;
+use crate::simd::{Isa, keep_scalar, prefetch};
+
+/// A list ends with the product that takes it to this length, so that it stays in the first cache.
+const LISTED: usize = 1 << 10;
+/// So many terms are listed without asking whether a product has them.
+const STEP: usize = 8;
+/// How many terms ahead of its turn a sum is fetched.
+const LOOKAHEAD: usize = 32;
+
+pub struct Scatter<S> {
+    shape: S,
+    /// Twice the number of a term in its block, plus one if it is subtracted.
+    terms: Vec<u32>,
+    /// Where its row begins, and after `locate` its sum.
+    places: Vec<usize>,
+    len: usize,
+    isa: Isa,
+}
+
+/// Products, each with the word at which its row begins.
+pub struct Placed<'a> {
+    pub origins: &'a [Origin],
+    pub rows: &'a [usize],
+}
+
+impl<S: Shape> Scatter<S> {
+    /// For sources whose strings have at most so many terms.
+    pub fn new(shape: S, monomials: usize, isa: Isa) -> Self {
+        let room = LISTED + monomials + STEP.max(LOOKAHEAD);
+        Self { shape, terms: vec![0; room], places: vec![0; room], len: 0, isa }
+    }
+
+    /// Takes some products off the front and adds them. Returns the number of their terms.
+    pub fn add(
+        &mut self,
+        products: &mut Placed,
+        source: &Block,
+        by: &Multiplier,
+        rows: &mut [u64],
+    ) -> usize {
+        let isa = self.isa;
+        hot!(isa, self.list(products, source, by.unit == Some(true)));
+        hot!(isa, self.locate(source, by));
+        match by.unit {
+            Some(_) => hot!(isa, self.add_listed(source, rows, limbs::add_or_subtract)),
+            None => hot!(
+                isa,
+                self.add_listed(source, rows, |sum, value, negative| {
+                    let integer = &by.integers[usize::from(negative)][..sum.len()];
+                    limbs::add_product(sum, integer, value)
+                })
+            ),
+        }
+        self.len
+    }
+
+    #[inline(always)]
+    fn list(&mut self, products: &mut Placed, source: &Block, flip: bool) {
+        let (terms, starts) = (&mut self.terms[..], &source.starts[..]);
+        let (places, mut len, mut taken) = (&mut self.places[..terms.len()], 0, 0);
+        for (origin, &row) in products.origins.iter().zip(products.rows) {
+            let string = usize::from(origin.string);
+            let (end, start) = (starts[string + 1], starts[string]);
+            let (mut at, mut term) = (len, 2 * start + u32::from(origin.negative ^ flip));
+            (len, taken) = (len + (end - start) as usize, taken + 1);
+            // The next product overwrites what is written past the last term.
+            while at < len {
+                let next: [u32; STEP] = from_fn(|i| term + 2 * i as u32);
+                terms[at..at + STEP].copy_from_slice(&next);
+                places[at..at + STEP].fill(row);
+                (at, term) = (at + STEP, term + 2 * STEP as u32);
+                keep_scalar();
+            }
+            if len >= LISTED {
+                break;
+            }
+        }
+        self.len = len;
+        *products = Placed { origins: &products.origins[taken..], rows: &products.rows[taken..] };
+    }
+
+    #[inline(always)]
+    fn locate(&mut self, source: &Block, by: &Multiplier) {
+        let (monomials, numbers) = (&source.monomials[..], &by.monomials[..]);
+        for (place, &term) in self.places[..self.len].iter_mut().zip(&self.terms) {
+            *place += numbers[monomials[term as usize / 2] as usize] as usize * self.shape.value();
+        }
+    }
+
+    /// Must follow `locate` on the same source.
+    #[inline(always)]
+    fn add_listed(&self, source: &Block, rows: &mut [u64], add: impl Fn(&mut [u64], &[u64], bool)) {
+        let (limbs, values, base) = (self.shape.value(), &source.values[..], rows.as_ptr());
+        assert!(values.len() == source.monomials.len() * limbs);
+        let last = rows.len().checked_sub(limbs).expect("there are rows");
+        let fetch = |place: usize| {
+            prefetch(base.wrapping_add(place));
+            if limbs > 2 {
+                prefetch(base.wrapping_add(place + limbs - 1));
+            }
+        };
+        self.places[..LOOKAHEAD.min(self.len)].iter().copied().for_each(fetch);
+        let places = self.places[..self.len].iter().zip(&self.places[LOOKAHEAD..][..self.len]);
+        for (&term, (&place, &ahead)) in self.terms[..self.len].iter().zip(places) {
+            fetch(ahead);
+            assert!(place <= last);
+            let start = term as usize / 2 * limbs;
+            // SAFETY: `locate` has found this term among the monomials, and each has a value.
+            let value = unsafe { values.get_unchecked(start..start + limbs) };
+            // SAFETY: `last` is `limbs` words before the end.
+            add(unsafe { rows.get_unchecked_mut(place..place + limbs) }, value, term % 2 == 1);
+        }
+    }
+}
