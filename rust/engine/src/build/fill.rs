@@ -29,20 +29,26 @@ pub struct Filler<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Filler<'a, D> {
-    pub fn new(model: &'a Model<D>, order: u32, job: &'a Job, chunks: &'a [Chunk]) -> Result<Self> {
+    pub fn new(
+        model: &'a Model<D>,
+        order: u32,
+        job: &'a Job,
+        chunks: &'a [Chunk],
+        reader: &mut Option<SegmentReader>,
+    ) -> Result<Self> {
         let class = job.piece.class;
         let (dictionary, limbs) = if order == 0 {
             let monomials = model.observable.iter().flat_map(|term| &term.coefficient);
             (monomials.map(|(monomial, _)| monomial.clone()).collect(), model.observable_limbs())
         } else {
-            let (mut products, mut reader) = (FxHashSet::default(), None);
+            let mut products = FxHashSet::default();
             for sources in job.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
                 let terms = terms_between(model, sources[0].segment.class, class);
                 let factors = terms.iter().flat_map(|&term| &model.hamiltonian[term].coefficient);
                 let factors: Vec<_> = factors.map(|(factor, _)| factor).sorted().dedup().collect();
                 for source in sources {
                     let (chunk, segment) = (&chunks[source.chunk], &source.segment);
-                    let reader = SegmentReader::reopen(&mut reader, chunk, segment)?;
+                    let reader = SegmentReader::reopen(reader, chunk, segment)?;
                     let pairs = itertools::iproduct!(&reader.monomials, &factors);
                     products.extend(pairs.map(|(a, b)| multiply_monomials(a, b)));
                 }
@@ -69,6 +75,7 @@ impl<'a, const D: usize> Filler<'a, D> {
         &self,
         table: &mut dyn Table,
         window: Window,
+        reader: &mut Option<SegmentReader>,
         isa: Isa,
         control: &Control,
         progress: &mut dyn FnMut(f64),
@@ -79,7 +86,7 @@ impl<'a, const D: usize> Filler<'a, D> {
         }
         let (mut read, all) =
             (0, self.sources.iter().map(|source| source.segment.terms).sum::<u64>());
-        let (mut reader, mut block) = (None, Block::new(0, self.format.limbs));
+        let mut block = Block::new(0, self.format.limbs);
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
             let mut kernel =
                 kernel::new(class[0].segment.class, &self.orbits, window, isa, control);
@@ -87,7 +94,7 @@ impl<'a, const D: usize> Filler<'a, D> {
             block.keys.resize(columns.len(), Vec::new());
             for source in class {
                 let (chunk, segment) = (&self.chunks[source.chunk], &source.segment);
-                let reader = SegmentReader::reopen(&mut reader, chunk, segment)?;
+                let reader = SegmentReader::reopen(reader, chunk, segment)?;
                 // Filled in for each term of H when it first makes a product.
                 let mut multipliers = vec![Vec::new(); model.hamiltonian.len()];
                 while reader.next(&mut block, isa)? {

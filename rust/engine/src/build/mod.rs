@@ -8,6 +8,7 @@ mod sieve;
 use std::path::Path;
 use std::time::Instant;
 
+use crate::chunk::reader::SegmentReader;
 use crate::chunk::writer::ChunkWriter;
 use crate::class::Window;
 use crate::control::Control;
@@ -59,10 +60,12 @@ pub fn run<const D: usize>(
         directory.map(|directory| ChunkWriter::create(directory, task.order)).transpose()?;
     let mut output = Output { tally: Tally::default(), writer, products: 0 };
     let paths = task.quench.and_then(|(axis, steps)| Paths::new(model, axis, steps));
+    // Neighbouring classes mostly read the same chunk.
+    let mut reader = None;
     for job in &task.jobs {
         control.check()?;
-        let filler = Filler::new(model, task.order, job, &task.chunks)?;
-        build(&filler, job, paths.as_ref(), workspace, &mut output, control)?;
+        let filler = Filler::new(model, task.order, job, &task.chunks, &mut reader)?;
+        build(&filler, job, paths.as_ref(), &mut reader, workspace, &mut output, control)?;
     }
     let pieces: Vec<_> = task.jobs.iter().map(|job| job.piece).collect();
     let chunk = output.writer.map(|writer| writer.finish(pieces.clone())).transpose()?;
@@ -75,6 +78,7 @@ fn build<const D: usize>(
     filler: &Filler<D>,
     job: &Job,
     paths: Option<&Paths<D>>,
+    reader: &mut Option<SegmentReader>,
     workspace: &mut Workspace,
     output: &mut Output,
     control: &Control,
@@ -102,7 +106,7 @@ fn build<const D: usize>(
             control.advance(work - std::mem::replace(&mut reported, work));
         };
         match filler
-            .fill(&mut *table, window, isa, control, &mut progress)
+            .fill(&mut *table, window, reader, isa, control, &mut progress)
             .and_then(|()| table.flush())
         {
             Ok(Filling { entries, slots, load }) => {

@@ -20,17 +20,20 @@ use crate::simd::Isa;
 /// Mapped pages count towards the memory limit, so only this much is mapped at a time.
 const MAP_BYTES: u64 = 1 << 20;
 
-/// What is read on opening a segment, of which only the monomials may be wanted.
-const FIRST_BYTES: u64 = 1 << 10;
+/// What is read on opening a segment. Only its monomials may be wanted, but small segments are
+/// often wanted with those that follow.
+const FIRST_BYTES: u64 = 1 << 12;
 /// Below this, setting up a map costs more than reading.
 const SHORT_BYTES: u64 = 1 << 17;
+/// Each copy from a map costs a system call, so several frames are copied at once.
+const COPY_BYTES: u64 = 1 << 16;
 
 pub struct ChunkFile {
     chunk: Chunk,
     file: File,
-    /// The part of the file that is at hand: in `map` if there is one, else at the front of `buffer`.
+    map: Option<(Range<u64>, Mmap)>,
+    /// The part of the file that lies at the front of `buffer`.
     view: Range<u64>,
-    map: Option<Mmap>,
     buffer: Vec<u8>,
     /// Where the bytes that were last loaded lie in `buffer`. At least `PADDING` others follow.
     loaded: Range<usize>,
@@ -52,7 +55,7 @@ impl ChunkFile {
         Error::damage(&self.chunk.path, reason.to_string())
     }
 
-    /// Touching a mapped page past the end of a file kills the process, so this precedes each frame.
+    /// Touching a mapped page past the end of a file kills the process, so this precedes each copy.
     fn check_size(&self) -> Result<()> {
         let size = self.file.metadata().map_err(Error::io("read", &self.chunk.path))?.len();
         if size == self.chunk.bytes {
@@ -67,24 +70,32 @@ impl ChunkFile {
         let end =
             end.ok_or_else(|| self.damage(format!("the data at byte {start} run past its end")))?;
         if start < self.view.start || end > self.view.end {
-            (self.view, self.map) = (0..0, None);
-            let len = self.horizon.saturating_sub(start).min(MAP_BYTES).max(len);
-            if len <= SHORT_BYTES {
-                self.buffer.resize(self.buffer.len().max(len as usize + PADDING), 0);
-                let outcome = self.file.read_exact_at(&mut self.buffer[..len as usize], start);
-                outcome.map_err(|error| self.failure(error))?;
-            } else {
-                self.map = Some(self.map(start, len)?);
-            }
-            self.view = start..start + len;
+            self.view = 0..0;
+            self.view = start..start + self.copy(start, len)?;
         }
         self.loaded = (start - self.view.start) as usize..(end - self.view.start) as usize;
-        if let Some(map) = &self.map {
-            self.buffer.resize(self.buffer.len().max(len as usize + PADDING), 0);
-            let from = std::mem::replace(&mut self.loaded, 0..len as usize);
-            self.buffer[..len as usize].copy_from_slice(&map[from]);
-        }
         Ok(())
+    }
+
+    /// Fills the front of `buffer` with `least` bytes or more, and counts them.
+    fn copy(&mut self, start: u64, least: u64) -> Result<u64> {
+        let wanted = self.horizon.saturating_sub(start).min(MAP_BYTES).max(least);
+        self.map.take_if(|(mapped, _)| start < mapped.start || start + least > mapped.end);
+        if self.map.is_none() && wanted > SHORT_BYTES {
+            self.map = Some((start..start + wanted, self.map(start, wanted)?));
+        }
+        let mapped = self.map.as_ref().map(|(mapped, _)| mapped.end - start);
+        let len = mapped.map_or(wanted, |mapped| mapped.min(wanted).min(COPY_BYTES).max(least));
+        self.buffer.resize(self.buffer.len().max(len as usize + PADDING), 0);
+        if let Some((mapped, map)) = &self.map {
+            self.check_size()?;
+            let from = &map[(start - mapped.start) as usize..][..len as usize];
+            self.buffer[..len as usize].copy_from_slice(from);
+        } else {
+            let outcome = self.file.read_exact_at(&mut self.buffer[..len as usize], start);
+            outcome.map_err(|error| self.failure(error))?;
+        }
+        Ok(len)
     }
 
     fn bytes(&self) -> &[u8] {
@@ -121,7 +132,6 @@ impl ChunkFile {
     fn checksum_in_parts(&mut self, start: u64, len: u64, seed: u64) -> Result<u64> {
         let mut hasher = Xxh3::with_seed(seed);
         for done in (0..len).step_by(SHORT_BYTES as usize) {
-            self.check_size()?;
             self.load(start + done, SHORT_BYTES.min(len - done))?;
             hasher.update(self.bytes());
         }
@@ -130,9 +140,6 @@ impl ChunkFile {
 
     /// Loads the frame at `*offset` and steps past it. Returns its checksum.
     fn frame(&mut self, offset: &mut u64) -> Result<u64> {
-        if self.map.is_some() {
-            self.check_size()?;
-        }
         self.load(*offset, FRAME_HEADER as u64)?;
         let (len, sum) = (self.word(0), self.word(8));
         let start = *offset + FRAME_HEADER as u64;
@@ -228,7 +235,7 @@ impl SegmentReader {
 
     fn seek(&mut self, segment: &Segment) -> Result<()> {
         (self.offset, self.file.horizon) =
-            (segment.start, segment.end.min(segment.start + FIRST_BYTES));
+            (segment.start, self.file.chunk.bytes.min(segment.start + FIRST_BYTES));
         self.file.frame(&mut self.offset)?;
         self.file.horizon = segment.end;
         self.monomials =
