@@ -19,15 +19,15 @@ use crate::task::{Job, Task};
 use horizon::Horizon;
 
 // Rough costs in nanoseconds. They only steer the sizes of tasks and the progress bar.
-const PRODUCT_WORK: f64 = 40.0;
-const SCAN_WORK: f64 = 15.0;
-const FEED_WORK: f64 = 50_000.0;
+const PRODUCT_WORK: f64 = 25.0;
+const SCAN_WORK: f64 = 50.0;
+const FEED_WORK: f64 = 40_000.0;
 /// How much slower the kernel for lists is than the one for bit planes.
 const LIST_PENALTY: f64 = 20.0;
 /// The share of a class's work that each of its windows repeats.
 const REPEATED: f64 = 0.4;
 /// Small classes are batched until a task is worth its file, but not beyond a checkpoint's worth.
-const BATCH_WORK: std::ops::Range<u64> = 20_000_000..20_000_000_000;
+const BATCH_WORK: std::ops::Range<u64> = 15_000_000..20_000_000_000;
 const TASKS_PER_THREAD: u64 = 12;
 
 pub struct Request<'a> {
