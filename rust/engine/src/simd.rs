@@ -36,6 +36,12 @@ pub trait Simd: Copy {
     /// The smallest lane's value, and two set bits for each lane that has it.
     fn smallest(self, lanes: Lanes) -> (u16, u32);
 
+    /// As `smallest`, for when the last eight lanes are all ones. Their bits may be missing.
+    #[inline(always)]
+    fn smallest_of_eight(self, lanes: Lanes) -> (u16, u32) {
+        self.smallest(lanes)
+    }
+
     /// The words that begin at eight bytes of `bytes`. Each odd start is at most 8 past the one
     /// before, and none is above 56.
     #[inline(always)]
@@ -85,6 +91,18 @@ impl Simd for Avx2 {
             let least = _mm_minpos_epu16(halves);
             let equal = _mm256_cmpeq_epi16(lanes, _mm256_broadcastw_epi16(least));
             (_mm_cvtsi128_si32(least) as u16, _mm256_movemask_epi8(equal) as u32)
+        }
+    }
+
+    #[inline(always)]
+    fn smallest_of_eight(self, lanes: Lanes) -> (u16, u32) {
+        use std::arch::x86_64::*;
+        let [lanes, _]: [__m128i; 2] = bytemuck::cast(lanes.0);
+        // SAFETY: an `Avx2` is made only once the features are detected.
+        unsafe {
+            let least = _mm_minpos_epu16(lanes);
+            let equal = _mm_cmpeq_epi16(lanes, _mm_broadcastw_epi16(least));
+            (_mm_cvtsi128_si32(least) as u16, _mm_movemask_epi8(equal) as u32)
         }
     }
 

@@ -37,8 +37,7 @@ impl<const D: usize> Paths<D> {
     /// `None` if the argument does not apply to this model, or would gain nothing.
     pub fn new(model: &Model<D>, axis: Letter, steps: u32) -> Option<Self> {
         let steps = Some(steps).filter(|&steps| steps <= MAX_STEPS)?;
-        let axes = model.group.iter().map(|symmetry| symmetry.letters[axis]).unique();
-        let axes = axes.map(|axis| Some((axis, distances(model, axis, steps)?)));
+        let axes = model.images_of(axis).map(|axis| Some((axis, distances(model, axis, steps)?)));
         Some(Self { axes: axes.collect::<Option<_>>()?, steps })
     }
 

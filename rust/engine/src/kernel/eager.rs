@@ -111,11 +111,25 @@ impl<const W: usize, const N: usize> Images<u64> for Eager<W, N> {
     }
 
     fn represent(&mut self, rule: (usize, usize), hits: &[Hit], batch: &mut Batch) -> usize {
-        match self.window {
-            Window::ALL => {
-                self.isa.vectorise(Represent::<W, N, true> { eager: self, rule, hits, batch })
+        let (terms, negates) = &self.transitions[rule.0].rules[rule.1];
+        let (fans, negates, window) = ([&self.strings[..], &terms[..]], *negates, self.window);
+        let ((keys, origins), mut hits, mut count) = (batch.parts::<W>(hits.len()), hits, 0);
+        loop {
+            let (isa, kept) = (self.isa, (&mut keys[count..], &mut origins[count..]));
+            let (read, kept) = if window == Window::ALL {
+                isa.vectorise(Represent::<W, N, true> { fans, negates, window, hits, kept })
+            } else {
+                isa.vectorise(Represent::<W, N, false> { fans, negates, window, hits, kept })
+            };
+            (count, hits) = (count + kept, &hits[read..]);
+            let Some(&Hit { string, site }) = hits.split_off_first() else { return count };
+            let product = self.strings[usize::from(string)] ^ terms[usize::from(site)];
+            let best = self.resolve(&product, &negates);
+            if let Some(negative) = best.negative.filter(|_| window.contains(best.hash)) {
+                keys[count] = from_fn(|word| best.key[word]);
+                origins[count] = Origin { string, negative };
+                count += 1;
             }
-            _ => self.isa.vectorise(Represent::<W, N, false> { eager: self, rule, hits, batch }),
         }
     }
 }
@@ -154,44 +168,38 @@ fn times<const N: usize>(mut fan: Fan<N>, sites: u64, table: &[Fan<N>; 64]) -> F
 }
 
 struct Represent<'a, const W: usize, const N: usize, const WHOLE: bool> {
-    eager: &'a Eager<W, N>,
-    rule: (usize, usize),
+    /// By string and by site.
+    fans: [&'a [Fan<N>]; 2],
+    negates: [bool; Lanes::LEN],
+    window: Window,
     hits: &'a [Hit],
-    batch: &'a mut Batch,
+    /// With room for all hits.
+    kept: (&'a mut [[u64; W]], &'a mut [Origin]),
 }
 
+/// Goes up to the first tie, so that the loop has no call to save its registers for.
 impl<const W: usize, const N: usize, const WHOLE: bool> Vectorised for Represent<'_, W, N, WHOLE> {
-    type Output = usize;
+    /// How many hits it has read, and how many products it has kept.
+    type Output = (usize, usize);
 
     #[inline(always)]
-    fn run(self, simd: impl Simd) -> usize {
-        let Self { eager, rule: (transition, rule), hits, batch } = self;
-        let (terms, negates) = &eager.transitions[transition].rules[rule];
-        let (terms, strings, window) = (&terms[..], &eager.strings[..], eager.window);
-        let (keys, origins) = batch.parts::<W>(hits.len());
-        let (mut kept, mut left) = (0, hits.iter());
-        loop {
-            // A tie ends this loop, which so has no call to save its registers for.
-            let tie = loop {
-                let Some(&Hit { string, site }) = left.next() else { return kept };
-                let (source, term) = (&strings[usize::from(string)], &terms[usize::from(site)]);
-                let (hash, lanes) = simd.smallest(source.hashes ^ term.hashes);
-                if lanes.count_ones() > 2 {
-                    break Hit { string, site };
-                }
-                let lane = lanes.trailing_zeros() as usize / 2 % (N / W);
-                let [a, b] = [source, term].map(|fan| fan.keys.as_chunks::<W>().0[lane]);
-                keys[kept] = simd.xor(a, b);
-                origins[kept] = Origin { string, negative: negates[lane] };
-                kept += usize::from(WHOLE || window.contains(hash));
-            };
-            let product = strings[usize::from(tie.string)] ^ terms[usize::from(tie.site)];
-            let best = eager.resolve(&product, negates);
-            if let Some(negative) = best.negative.filter(|_| window.contains(best.hash)) {
-                keys[kept] = from_fn(|word| best.key[word]);
-                origins[kept] = Origin { string: tie.string, negative };
-                kept += 1;
+    fn run(self, simd: impl Simd) -> (usize, usize) {
+        let Self { fans: [strings, terms], negates, window, hits, kept: (keys, origins) } = self;
+        let (keys, origins, mut kept) = (&mut keys[..hits.len()], &mut origins[..hits.len()], 0);
+        for (read, &Hit { string, site }) in hits.iter().enumerate() {
+            let (source, term) = (&strings[usize::from(string)], &terms[usize::from(site)]);
+            let hashes = source.hashes ^ term.hashes;
+            let (hash, lanes) =
+                if N / W <= 8 { simd.smallest_of_eight(hashes) } else { simd.smallest(hashes) };
+            if lanes.count_ones() > 2 {
+                return (read, kept);
             }
+            let lane = lanes.trailing_zeros() as usize / 2 % (N / W);
+            let [a, b] = [source, term].map(|fan| fan.keys.as_chunks::<W>().0[lane]);
+            keys[kept] = simd.xor(a, b);
+            origins[kept] = Origin { string, negative: negates[lane] };
+            kept += usize::from(WHOLE || window.contains(hash));
         }
+        (hits.len(), kept)
     }
 }

@@ -2,6 +2,7 @@
 //! with the group or the box.
 
 use std::array::from_fn;
+use std::rc::Rc;
 
 use super::hits::{Hit, Letters, Selection};
 use super::plane::Plane;
@@ -16,7 +17,7 @@ use crate::simd::{Isa, Lanes, Simd, Vectorised};
 use crate::table::Origin;
 
 pub struct Lazy<'a, P> {
-    transitions: Vec<Transition<P>>,
+    transitions: Rc<[Transition<P>]>,
     frame: &'a Frame,
     counts: [usize; 3],
     quads: usize,
@@ -32,13 +33,13 @@ pub struct Lazy<'a, P> {
 
 impl<'a, P: Plane> Lazy<'a, P> {
     pub fn new(
-        transitions: &[Transition<P>],
+        transitions: Rc<[Transition<P>]>,
         counts: Counts,
         frame: &'a Frame,
         window: Window,
         isa: Isa,
     ) -> Self {
-        let (transitions, counts) = (transitions.to_vec(), counts.map(|count| count as usize));
+        let counts = counts.map(|count| count as usize);
         let quads = counts.iter().sum::<usize>().div_ceil(4);
         let (rows, hashes, chosen) = Default::default();
         Self { transitions, frame, counts, quads, rows, hashes, chosen, window, isa }

@@ -8,6 +8,8 @@ mod plane;
 mod planes;
 mod rules;
 
+use std::rc::Rc;
+
 use ethnum::U256;
 
 use crate::chunk::block::Block;
@@ -21,7 +23,7 @@ use crate::table::Products;
 use eager::Eager;
 use lazy::Lazy;
 use lists::ListKernel;
-use planes::{Images, PlaneKernel};
+use planes::PlaneKernel;
 
 /// Takes the products of one term of H, which it is given by number.
 pub type Sink<'a> = dyn FnMut(usize, &Products) -> Result<()> + 'a;
@@ -45,33 +47,26 @@ pub fn new<'a, const D: usize>(
         return Box::new(ListKernel { source: layout, orbits, window, control });
     };
     let (source, target) = ((counts, from), (orbits, to));
-    macro_rules! lazy {
-        ($transitions:ident) => {
-            Box::new(Lazy::new(&$transitions, counts, frame, window, isa))
+    macro_rules! kernel {
+        (eager $words:literal, $fan:literal) => {
+            kernel!(u64, |all| Eager::<$words, $fan>::new(&all, frame, window, isa))
         };
+        (lazy $plane:ty) => {
+            kernel!($plane, |all| Lazy::new(all, counts, frame, window, isa))
+        };
+        ($plane:ty, |$transitions:ident| $images:expr) => {{
+            let $transitions: Rc<[_]> = rules::compile::<$plane, D>(moves, source, target).into();
+            Box::new(PlaneKernel::new($transitions.clone(), $images, frame, isa))
+        }};
     }
-    match from.volume() {
-        ..=64 => {
-            let transitions = rules::compile::<u64, D>(moves, source, target);
-            let images: Box<dyn Images<u64>> = match (frame.words, frame.negates.len()) {
-                (1, ..=4) => Box::new(Eager::<1, 4>::new(&transitions, frame, window, isa)),
-                (1, ..=8) => Box::new(Eager::<1, 8>::new(&transitions, frame, window, isa)),
-                (1, ..=16) => Box::new(Eager::<1, 16>::new(&transitions, frame, window, isa)),
-                (2, ..=4) => Box::new(Eager::<2, 8>::new(&transitions, frame, window, isa)),
-                (2, ..=8) => Box::new(Eager::<2, 16>::new(&transitions, frame, window, isa)),
-                _ => lazy!(transitions),
-            };
-            Box::new(PlaneKernel::new(transitions, images, frame, isa))
-        }
-        65..=128 => {
-            let transitions = rules::compile::<u128, D>(moves, source, target);
-            let images = lazy!(transitions);
-            Box::new(PlaneKernel::new(transitions, images, frame, isa))
-        }
-        _ => {
-            let transitions = rules::compile::<U256, D>(moves, source, target);
-            let images = lazy!(transitions);
-            Box::new(PlaneKernel::new(transitions, images, frame, isa))
-        }
+    match (from.volume(), frame.words, frame.negates.len()) {
+        (..=64, 1, ..=4) => kernel!(eager 1, 4),
+        (..=64, 1, ..=8) => kernel!(eager 1, 8),
+        (..=64, 1, ..=16) => kernel!(eager 1, 16),
+        (..=64, 2, ..=4) => kernel!(eager 2, 8),
+        (..=64, 2, ..=8) => kernel!(eager 2, 16),
+        (..=64, ..) => kernel!(lazy u64),
+        (..=128, ..) => kernel!(lazy u128),
+        _ => kernel!(lazy U256),
     }
 }

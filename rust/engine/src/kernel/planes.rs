@@ -1,6 +1,7 @@
 //! The kernel for bit planes: it finds hits, and has `Images` turn them into representatives.
 
 use std::array::from_fn;
+use std::rc::Rc;
 
 use super::hits::{Finder, Hit, Letters, Selection};
 use super::plane::Plane;
@@ -53,7 +54,7 @@ impl Batch {
 }
 
 pub struct PlaneKernel<'a, P> {
-    transitions: Vec<Transition<P>>,
+    transitions: Rc<[Transition<P>]>,
     images: Box<dyn Images<P> + 'a>,
     frame: &'a Frame,
     finder: Finder<P>,
@@ -63,12 +64,13 @@ pub struct PlaneKernel<'a, P> {
 
 impl<'a, P: Plane> PlaneKernel<'a, P> {
     pub fn new(
-        transitions: Vec<Transition<P>>,
-        images: Box<dyn Images<P> + 'a>,
+        transitions: Rc<[Transition<P>]>,
+        images: impl Images<P> + 'a,
         frame: &'a Frame,
         isa: Isa,
     ) -> Self {
-        Self { transitions, images, frame, finder: Finder::default(), batch: Batch::default(), isa }
+        let (images, (finder, batch)) = (Box::new(images), Default::default());
+        Self { transitions, images, frame, finder, batch, isa }
     }
 }
 

@@ -12,7 +12,6 @@ use crate::orbit::rows::Row;
 pub const SITES: usize = 257;
 
 /// One way for the source's box to become the target's.
-#[derive(Clone)]
 pub struct Transition<P> {
     /// By letter and site of the source: where that factor lies in the target, if it does.
     pub rows: Box<[[Row; SITES]; 3]>,
@@ -22,7 +21,6 @@ pub struct Transition<P> {
 }
 
 /// One move within a transition.
-#[derive(Clone)]
 pub struct Rule<P> {
     pub term: usize,
     pub negative: bool,
@@ -37,7 +35,6 @@ pub struct Rule<P> {
 }
 
 /// The letter that a move needs at some distance from its anchor.
-#[derive(Clone)]
 pub struct Condition<P> {
     pub letter: Letter,
     pub distance: u32,

@@ -9,12 +9,13 @@ pub mod moves;
 pub mod pauli;
 pub mod symmetry;
 
+use itertools::Itertools;
 use rug::Integer;
 use smallvec::SmallVec;
 
 use crate::limbs;
 use moves::Moves;
-use pauli::{Cell, Factor};
+use pauli::{Cell, Factor, Letter};
 use symmetry::Symmetry;
 
 pub const MAX_ORDER: u32 = 1 << 14;
@@ -81,6 +82,11 @@ impl<const D: usize> Model<D> {
         let integers = self.observable.iter().flat_map(|term| &term.coefficient);
         let bits = integers.map(|(_, integer)| integer.significant_bits() as usize).max();
         (bits.unwrap_or(0) + limbs::width(self.group.len() as u64) + 1).div_ceil(64)
+    }
+
+    /// The letters that the group can turn `axis` into, itself included.
+    pub fn images_of(&self, axis: Letter) -> impl Iterator<Item = Letter> {
+        self.group.iter().map(move |symmetry| symmetry.letters[axis]).unique()
     }
 
     /// A bound on every coordinate at `order`, once a string's box is at the origin.

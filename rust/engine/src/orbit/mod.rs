@@ -185,13 +185,11 @@ impl Vectorised for Stabiliser<'_> {
                 }
             }
         }
-        let mut tied = false;
-        let mut least = u32::MAX;
-        for group in (0..frame.groups()).map(|group| frame.group(group)) {
-            let choice = group.choose(simd, group.hash(group.padding, rows));
-            tied |= choice.tied || u32::from(choice.hash) == least;
-            least = least.min(choice.hash.into());
+        let first = frame.group(0);
+        let mut choice = first.choose(simd, first.hash(first.padding, rows));
+        for group in (1..frame.groups()).map(|number| frame.group(number)) {
+            choice = choice.or(group.choose(simd, group.hash(group.padding, rows)));
         }
-        if tied { frame.resolve(rows, &[]).stabiliser } else { 1 }
+        if choice.tied { frame.resolve(rows, &[]).stabiliser } else { 1 }
     }
 }

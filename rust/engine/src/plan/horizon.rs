@@ -45,15 +45,7 @@ impl Horizon {
             }
             (axis, reached)
         };
-        Some(Self(
-            model
-                .group
-                .iter()
-                .map(|symmetry| symmetry.letters[axis])
-                .unique()
-                .map(within_reach)
-                .collect(),
-        ))
+        Some(Self(model.images_of(axis).map(within_reach).collect()))
     }
 
     pub fn keeps(&self, class: Class) -> bool {
