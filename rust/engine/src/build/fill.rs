@@ -116,6 +116,8 @@ impl<'a, const D: usize> Filler<'a, D> {
                 }
             }
         }
+        // Draining the table needs that memory.
+        reader.iter_mut().for_each(SegmentReader::unmap);
         Ok(())
     }
 

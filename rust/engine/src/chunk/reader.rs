@@ -25,7 +25,7 @@ const MAP_BYTES: u64 = 1 << 20;
 const FIRST_BYTES: u64 = 1 << 12;
 /// Below this, setting up a map costs more than reading.
 const SHORT_BYTES: u64 = 1 << 17;
-/// Each copy from a map costs a system call, so several frames are copied at once.
+/// The size is checked before each copy from a map, so several frames are copied at once.
 const COPY_BYTES: u64 = 1 << 16;
 
 pub struct ChunkFile {
@@ -241,6 +241,11 @@ impl SegmentReader {
         self.monomials =
             postcard::from_bytes(self.file.bytes()).map_err(|e| self.file.damage(e))?;
         Ok(())
+    }
+
+    /// Gives back the mapped pages, until it reads again.
+    pub fn unmap(&mut self) {
+        self.file.map = None;
     }
 
     /// Decodes the next block into `block`. False at the end.

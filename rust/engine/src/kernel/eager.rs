@@ -115,11 +115,11 @@ impl<const W: usize, const N: usize> Images<u64> for Eager<W, N> {
         let (fans, negates, window) = ([&self.strings[..], &terms[..]], *negates, self.window);
         let ((keys, origins), mut hits, mut count) = (batch.parts::<W>(hits.len()), hits, 0);
         loop {
-            let (isa, kept) = (self.isa, (&mut keys[count..], &mut origins[count..]));
+            let (isa, room) = (self.isa, (&mut keys[count..], &mut origins[count..]));
             let (read, kept) = if window == Window::ALL {
-                isa.vectorise(Represent::<W, N, true> { fans, negates, window, hits, kept })
+                isa.vectorise(Represent::<W, N, true> { fans, negates, window, hits, room })
             } else {
-                isa.vectorise(Represent::<W, N, false> { fans, negates, window, hits, kept })
+                isa.vectorise(Represent::<W, N, false> { fans, negates, window, hits, room })
             };
             (count, hits) = (count + kept, &hits[read..]);
             let Some(&Hit { string, site }) = hits.split_off_first() else { return count };
@@ -173,8 +173,8 @@ struct Represent<'a, const W: usize, const N: usize, const WHOLE: bool> {
     negates: [bool; Lanes::LEN],
     window: Window,
     hits: &'a [Hit],
-    /// With room for all hits.
-    kept: (&'a mut [[u64; W]], &'a mut [Origin]),
+    /// Enough for all hits.
+    room: (&'a mut [[u64; W]], &'a mut [Origin]),
 }
 
 /// Goes up to the first tie, so that the loop has no call to save its registers for.
@@ -184,7 +184,7 @@ impl<const W: usize, const N: usize, const WHOLE: bool> Vectorised for Represent
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> (usize, usize) {
-        let Self { fans: [strings, terms], negates, window, hits, kept: (keys, origins) } = self;
+        let Self { fans: [strings, terms], negates, window, hits, room: (keys, origins) } = self;
         let (keys, origins, mut kept) = (&mut keys[..hits.len()], &mut origins[..hits.len()], 0);
         for (read, &Hit { string, site }) in hits.iter().enumerate() {
             let (source, term) = (&strings[usize::from(string)], &terms[usize::from(site)]);

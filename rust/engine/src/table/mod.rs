@@ -62,6 +62,12 @@ impl Multiplier {
             monomials,
         }
     }
+
+    /// Adds `value` times its integer to `sum`, or subtracts it.
+    #[inline(always)]
+    fn add_product(&self, sum: &mut [u64], value: &[u64], subtract: bool) {
+        limbs::add_product(sum, &self.integers[usize::from(subtract)][..sum.len()], value);
+    }
 }
 
 /// What a table holds.

@@ -41,7 +41,7 @@ impl<'a, S: Shape> Rows<'a, S> {
         let words = capacity(format, arena.len()) * format.monomials * shape.value();
         let (slots, rows) = arena.split_at_mut(arena.len() - words);
         let slots = Slots::new(shape.index(), slots, expected, control)?;
-        let scatter = Scatter::new(shape, format.monomials, setting.isa);
+        let scatter = Scatter::new(shape, setting.isa);
         Ok(Self { shape, slots, rows, used: 0, places: Vec::new(), scatter, entries: 0, setting })
     }
 

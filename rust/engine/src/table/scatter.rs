@@ -35,10 +35,8 @@ pub struct Placed<'a> {
 }
 
 impl<S: Shape> Scatter<S> {
-    /// For sources whose strings have at most so many terms.
-    pub fn new(shape: S, monomials: usize, isa: Isa) -> Self {
-        let room = LISTED + monomials + STEP.max(LOOKAHEAD);
-        Self { shape, terms: vec![0; room], places: vec![0; room], len: 0, isa }
+    pub fn new(shape: S, isa: Isa) -> Self {
+        Self { shape, terms: Vec::new(), places: Vec::new(), len: 0, isa }
     }
 
     /// Takes some products off the front and adds them. Returns the number of their terms.
@@ -49,18 +47,27 @@ impl<S: Shape> Scatter<S> {
         by: &Multiplier,
         rows: &mut [u64],
     ) -> usize {
-        let isa = self.isa;
+        let (isa, room) = (self.isa, LISTED + source.monomials.len() + STEP.max(LOOKAHEAD));
+        if self.terms.len() < room {
+            self.terms.resize(room, 0);
+            self.places.resize(room, 0);
+        }
         hot!(isa, self.list(products, source, by.unit == Some(true)));
         hot!(isa, self.locate(source, by));
-        match by.unit {
-            Some(_) => hot!(isa, self.add_listed(source, rows, limbs::add_or_subtract)),
-            None => hot!(
-                isa,
-                self.add_listed(source, rows, |sum, value, negative| {
-                    let integer = &by.integers[usize::from(negative)][..sum.len()];
-                    limbs::add_product(sum, integer, value)
-                })
-            ),
+        // SAFETY: `locate` has just run on this source.
+        unsafe {
+            match by.unit {
+                Some(_) => hot!(isa, self.add_listed(source, rows, limbs::add_or_subtract)),
+                None => hot!(
+                    isa,
+                    self.add_listed(
+                        source,
+                        rows,
+                        #[inline(always)]
+                        |sum, value, negative| by.add_product(sum, value, negative)
+                    )
+                ),
+            }
         }
         self.len
     }
@@ -98,9 +105,16 @@ impl<S: Shape> Scatter<S> {
         }
     }
 
-    /// Must follow `locate` on the same source.
+    /// # Safety
+    ///
+    /// It must follow `locate` on the same source.
     #[inline(always)]
-    fn add_listed(&self, source: &Block, rows: &mut [u64], add: impl Fn(&mut [u64], &[u64], bool)) {
+    unsafe fn add_listed(
+        &self,
+        source: &Block,
+        rows: &mut [u64],
+        add: impl Fn(&mut [u64], &[u64], bool),
+    ) {
         let (limbs, values, base) = (self.shape.value(), &source.values[..], rows.as_ptr());
         assert!(values.len() == source.monomials.len() * limbs);
         let last = rows.len().checked_sub(limbs).expect("there are rows");

@@ -150,7 +150,7 @@ impl<S: Shape> Table for Terms<'_, S> {
 mod tests {
     use std::collections::BTreeMap;
 
-    use super::super::shape::Fixed;
+    use super::super::shape::{Dynamic, Fixed};
     use super::super::{Format, Origin};
     use super::*;
     use crate::control::Control;
@@ -160,7 +160,12 @@ mod tests {
         fn monomials(&mut self, _: &[u32]) {}
 
         fn block(&mut self, block: &Block, _: &[u16]) -> Result<()> {
-            self.extend(block.keys[0].iter().copied().zip(block.values.iter().copied()));
+            self.extend(
+                block.keys[0]
+                    .iter()
+                    .copied()
+                    .zip(block.values.iter().step_by(block.limbs).copied()),
+            );
             Ok(())
         }
     }
@@ -168,23 +173,33 @@ mod tests {
     /// Whole runs reach bins only with tables of gigabytes.
     #[test]
     fn bins_of_any_size_hand_on_every_entry_once() {
+        add_through_bins(Fixed::<1, 1>);
+        add_through_bins(Dynamic { key: 2, value: 3 });
+    }
+
+    fn add_through_bins(shape: impl Shape) {
+        let (stride, limbs) = (shape.key(), shape.value());
         let strings: Vec<u64> = (0..60_000).map(|i| 1 + i * i % 20_011).collect();
         let mut expected = BTreeMap::new();
         strings.iter().for_each(|&string| *expected.entry(string).or_default() += 3);
-        let keys: Vec<_> = strings.iter().map(|string| string << 1).collect();
-        let origins = vec![Origin::default(); keys.len()];
-        let (starts, monomials, values) = (vec![0, 1], vec![0], vec![3]);
-        let three = Block { keys: Vec::new(), starts, monomials, values, limbs: 1 };
+        let keys: Vec<_> = strings
+            .iter()
+            .flat_map(|string| limbs::from_integer(&(string << 1).into(), stride))
+            .collect();
+        let origins = vec![Origin::default(); strings.len()];
+        let (starts, monomials, values) =
+            (vec![0, 1], vec![0], limbs::from_integer(&3.into(), limbs));
+        let three = Block { keys: Vec::new(), starts, monomials, values, limbs };
         let columns = vec![(0, 32)];
-        let format = &Format { string_bits: 32, columns, monomials: 1, limbs: 1, dense: false };
+        let format = &Format { string_bits: 32, columns, monomials: 1, limbs, dense: false };
         let control = &Control::default();
         let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
-        for bin_words in [0, 100, 2 * BINS, 20_001, 300_000] {
-            let arena = &mut vec![u64::MAX; 1 << 19];
-            let mut table = Terms::with_bins(Fixed::<1, 1>, arena, bin_words, setting).unwrap();
-            assert_eq!(table.bins.is_some(), bin_words >= 2 * BINS);
-            let products = Products { keys: &keys, stride: 1, origins: &origins };
-            table.add(&products, &three, &Multiplier::new(&1.into(), 1, vec![0])).unwrap();
+        for bin_words in [0, 100, shape.slot() * BINS, 20_001, 300_000] {
+            let arena = &mut vec![u64::MAX; 1 << 20];
+            let mut table = Terms::with_bins(shape, arena, bin_words, setting).unwrap();
+            assert_eq!(table.bins.is_some(), bin_words > 100);
+            let products = Products { keys: &keys, stride, origins: &origins };
+            table.add(&products, &three, &Multiplier::new(&1.into(), limbs, vec![0])).unwrap();
             assert_eq!(table.flush().unwrap().slots, expected.len());
             let mut sums = BTreeMap::new();
             Box::new(table).drain(&mut sums).unwrap();

@@ -50,7 +50,7 @@ impl Gram {
         block.starts[1..].iter().for_each(|&start| firsts[start as usize] = 1);
         let mut string = 0;
         for ((&monomial, digits), &first) in terms.of(0..block.monomials.len()).zip(&*firsts) {
-            string = (string + usize::from(first)) % MAX_STRINGS;
+            string += usize::from(first);
             present[monomial as usize][string / 64] |= 1 << (string % 64);
             matrix[monomial as usize * row + string * width..][..width].copy_from_slice(digits);
         }
@@ -111,7 +111,9 @@ mod tests {
 
     #[test]
     fn a_full_block_of_the_largest_integers_agrees_with_gmp() {
-        for width in 1..=MAX_WIDTH {
+        // Codes either merge pairs with the same product, or keep all pairs apart.
+        for (width, shift) in itertools::iproduct!(1..=MAX_WIDTH, [0, 32]) {
+            let code = |a: usize, b: usize| (a.max(b) << shift) + a.min(b);
             let edge = Integer::from(1) << (width * DIGIT_BITS) as u32;
             let integers = [edge.clone() - 1, -edge.clone(), edge - 2, Integer::from(-7)];
             let (mut block, mut digits) = (Block::new(0, 0), Vec::new());
@@ -120,7 +122,7 @@ mod tests {
                 // The first two monomials are in every string, and the others in some.
                 let has = || (0..4).filter(|&m| m < 2 || string % (m + 1) == 0);
                 for (a, b) in itertools::iproduct!(has(), has()) {
-                    *expected.entry(a + b).or_default() += &integers[a] * &integers[b];
+                    *expected.entry(code(a, b)).or_default() += &integers[a] * &integers[b];
                 }
                 for monomial in has() {
                     let at = digits.len();
@@ -131,14 +133,15 @@ mod tests {
                 block.starts.push(block.monomials.len() as u32);
             }
             let bounds = Bounds { control: &Control::default(), bytes: usize::MAX };
-            let codes = &[0, 1, 2, 3].map(|power| (power, power));
+            let codes = &[0, 1, 2, 3].map(|power| (power << shift, power));
             let terms = Terms { block: &block, codes, digits: &digits, width, bounds };
             let (mut gram, mut squares) = (Gram::default(), Totals::new(2 * width - 1));
             assert!(Gram::suits(terms));
             gram.load(terms);
             gram.add_squares(terms, &mut squares).unwrap();
             let mut sums = BTreeMap::new();
-            squares.finish(|[a, b], sum| drop(sums.insert((a + b) as usize, sum.clone())));
+            squares
+                .finish(|[a, b], sum| drop(sums.insert(code(a as usize, b as usize), sum.clone())));
             assert_eq!(sums, expected, "{width} digits");
         }
     }
