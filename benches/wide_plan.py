@@ -13,6 +13,8 @@ from unittest import mock
 import qcommute_rs as qc
 from qcommute_rs.runner import session
 from qcommute_rs.runner.executor import LocalExecutor
+from qcommute_rs.runner.resources import usable_cores
+from qcommute_rs.store import journal
 
 
 def main(model: str, order: str, planned: str, res_dir: str) -> None:
@@ -37,7 +39,12 @@ def main(model: str, order: str, planned: str, res_dir: str) -> None:
                 orders[-1].append((now - seconds, seconds))
             return records
 
-    with mock.patch.object(session, "LocalExecutor", WideExecutor):
+    # The journal is synced by the clock, and this run lasts so many times as long as a wide one.
+    interval = journal._SYNC_SECONDS * int(planned) / usable_cores()
+    with (
+        mock.patch.object(session, "LocalExecutor", WideExecutor),
+        mock.patch.object(journal, "_SYNC_SECONDS", interval),
+    ):
         qc.run(model, order=int(order), res_dir=res_dir, progress=False)
     # In the sequence in which they started, which is the plan's.
     tasks = [[seconds for _, seconds in sorted(started)] for started in orders]
