@@ -1,5 +1,6 @@
 """The lists under benches/records can be read, and agree with what is cheap to compute."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -15,23 +16,56 @@ def fresh(tmp_path, model, order):
     return qc.run(file, order=order, res_dir=tmp_path, keep="none", progress=False)
 
 
+def stored_info(model):
+    return json.loads((RECORDS / f"{model}.info.json").read_text())
+
+
 def assert_linear_parts_are(moments, quench):
     """The part of Q_2m that is linear in pz is the overlap with order 0, and so a moment."""
-    for moment, sums in zip(moments[1:], quench[2::2], strict=True):
-        pz = sums.variables.index("pz")
-        linear = {sum(powers) - 1: n for powers, n in sums.terms.items() if powers[pz] == 1}
-        assert linear == {sum(powers): n for powers, n in moment.terms.items()}
+    pairs = list(zip(moments[1:], quench[2::2], strict=False))
+    assert len(pairs) == (len(quench) - 1) // 2
+    for moment, sums in pairs:
+        named = [(dict(zip(sums.variables, p, strict=True)), n) for p, n in sums.terms.items()]
+        linear = {tuple(p[name] for name in moment.variables): n for p, n in named if p["pz"] == 1}
+        assert linear == dict(moment.terms)
 
 
-@pytest.mark.parametrize(("model", "order"), [("ising2d", 14), ("ising3d", 9)])
-def test_the_quench_from_z(tmp_path, model, order):
-    stored = qc.open(RECORDS / f"{model}.z-quench.txt").quench_coefficients(physical=False)
+@pytest.mark.parametrize(
+    ("model", "depth", "order"), [("mixed1d", 45, 22), ("ising2d", 24, 14), ("ising3d", 18, 11)]
+)
+def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, model, depth, order):
+    moments = qc.open(RECORDS / f"{model}.moments.txt").moments()
+    quench = qc.open(RECORDS / f"{model}.z-quench.txt").quench_coefficients(physical=False)
+    strings = [row["strings"] for row in stored_info(model)["orders"]]
+    assert len(moments) == len(strings) == depth + 1 <= len(quench)
     result = fresh(tmp_path, model, order)
-    assert stored[1 : order + 1] == result.quench_coefficients(physical=False, px=0, py=0)[1:]
-    assert_linear_parts_are(result.moments(), stored)
+    assert moments[: order + 1] == result.moments()
+    assert quench[1 : order + 1] == result.quench_coefficients(physical=False, px=0, py=0)[1:]
+    assert strings[: order + 1] == [row["strings"] for row in result.info()["orders"]]
+    assert_linear_parts_are(moments, quench)
 
 
-def test_the_moments_of_the_cubic_lattice(tmp_path):
-    stored = qc.open(RECORDS / "ising3d.moments.txt")
-    assert stored.moments()[:12] == fresh(tmp_path, "ising3d", 11).moments()
-    assert len(stored.lanczos(h0="5.15813")) == 18
+@pytest.mark.parametrize(
+    ("model", "depth", "fields"),
+    [
+        ("mixed1d", 45, {"h0": 1, "h1": 1}),
+        ("ising2d", 24, {"h0": "3.04438"}),
+        ("ising3d", 18, {"h0": "5.15813"}),
+    ],
+)
+def test_the_moments_give_a_lanczos_coefficient_for_each_order(model, depth, fields):
+    assert len(qc.open(RECORDS / f"{model}.moments.txt").lanczos(**fields)) == depth
+
+
+def test_the_chain_ends_on_the_published_moment():
+    """FORM output in github.com/FeelUsM/grid-commutators."""
+    assert qc.open(RECORDS / "mixed1d.moments.txt").moments(h0=1, h1=1)[45] == int(
+        "16319472811861954585859220894266383448629637460508654796"
+        "59865349026178052058243485365527768435580960161017102336"
+    )
+
+
+def test_the_square_lattice_has_the_published_counts():
+    """The log in github.com/QCommute/QCommute (CC BY 4.0)."""
+    strings = [row["strings"] for row in stored_info("ising2d")["orders"]]
+    assert strings[20:24] == [688_036_640, 1_987_346_180, 5_749_788_909, 16_659_235_832]
