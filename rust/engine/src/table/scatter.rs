@@ -4,6 +4,7 @@
 //! mispredicted at its end, and could not fetch the right part of a row ahead of time.
 
 use std::array::from_fn;
+use std::cell::Cell;
 
 use super::shape::Shape;
 use super::{Multiplier, Origin};
@@ -22,7 +23,7 @@ pub struct Scatter<S> {
     shape: S,
     /// Twice the number of a term in its block, plus one if it is subtracted.
     terms: Vec<u32>,
-    /// Where its row begins, and after `locate` its sum.
+    /// Where its row begins, and once it has been fetched, its sum.
     places: Vec<usize>,
     len: usize,
     isa: Isa,
@@ -53,21 +54,18 @@ impl<S: Shape> Scatter<S> {
             self.places.resize(room, 0);
         }
         hot!(isa, self.list(products, source, by.unit == Some(true)));
-        hot!(isa, self.locate(source, by));
-        // SAFETY: `locate` has just run on this source.
-        unsafe {
-            match by.unit {
-                Some(_) => hot!(isa, self.add_listed(source, rows, limbs::add_or_subtract)),
-                None => hot!(
-                    isa,
-                    self.add_listed(
-                        source,
-                        rows,
-                        #[inline(always)]
-                        |sum, value, negative| by.add_product(sum, value, negative)
-                    )
-                ),
-            }
+        match by.unit {
+            Some(_) => hot!(isa, self.add_listed(source, by, rows, limbs::add_or_subtract)),
+            None => hot!(
+                isa,
+                self.add_listed(
+                    source,
+                    by,
+                    rows,
+                    #[inline(always)]
+                    |sum, value, negative| by.add_product(sum, value, negative)
+                )
+            ),
         }
         self.len
     }
@@ -98,38 +96,35 @@ impl<S: Shape> Scatter<S> {
     }
 
     #[inline(always)]
-    fn locate(&mut self, source: &Block, by: &Multiplier) {
-        let (monomials, numbers) = (&source.monomials[..], &by.monomials[..]);
-        for (place, &term) in self.places[..self.len].iter_mut().zip(&self.terms) {
-            *place += numbers[monomials[term as usize / 2] as usize] as usize * self.shape.value();
-        }
-    }
-
-    /// # Safety
-    ///
-    /// It must follow `locate` on the same source.
-    #[inline(always)]
-    unsafe fn add_listed(
-        &self,
+    fn add_listed(
+        &mut self,
         source: &Block,
+        by: &Multiplier,
         rows: &mut [u64],
         add: impl Fn(&mut [u64], &[u64], bool),
     ) {
         let (limbs, values, base) = (self.shape.value(), &source.values[..], rows.as_ptr());
-        assert!(values.len() == source.monomials.len() * limbs);
+        let (monomials, numbers) = (&source.monomials[..], &by.monomials[..]);
+        assert!(values.len() == monomials.len() * limbs);
         let last = rows.len().checked_sub(limbs).expect("there are rows");
-        let fetch = |place: usize| {
-            prefetch(base.wrapping_add(place));
+        let locate = |term: u32, place: &Cell<usize>| {
+            place
+                .set(place.get() + numbers[monomials[term as usize / 2] as usize] as usize * limbs);
+            prefetch(base.wrapping_add(place.get()));
             if limbs > 2 {
-                prefetch(base.wrapping_add(place + limbs - 1));
+                prefetch(base.wrapping_add(place.get() + limbs - 1));
             }
         };
-        self.places[..LOOKAHEAD.min(self.len)].iter().copied().for_each(fetch);
-        let places = self.places[..self.len].iter().zip(&self.places[LOOKAHEAD..][..self.len]);
-        for (&term, (&place, &ahead)) in self.terms[..self.len].iter().zip(places) {
-            fetch(ahead);
+        // The first term of the block pads the list, so that looking ahead needs no test.
+        let terms = &mut self.terms[..self.len + LOOKAHEAD];
+        terms[self.len..].fill(0);
+        let places = Cell::from_mut(&mut self.places[..terms.len()]).as_slice_of_cells();
+        terms[..LOOKAHEAD].iter().zip(places).for_each(|(&term, place)| locate(term, place));
+        let ahead = terms[LOOKAHEAD..].iter().zip(&places[LOOKAHEAD..]);
+        for ((&term, place), (&later, ahead)) in terms.iter().zip(places).zip(ahead) {
+            locate(later, ahead);
+            let (place, start) = (place.get(), term as usize / 2 * limbs);
             assert!(place <= last);
-            let start = term as usize / 2 * limbs;
             // SAFETY: `locate` has found this term among the monomials, and each has a value.
             let value = unsafe { values.get_unchecked(start..start + limbs) };
             // SAFETY: `last` is `limbs` words before the end.
