@@ -10,8 +10,8 @@ use super::slots::{FULL_LOAD, Slots};
 use super::{Drain, Filling, Format, Multiplier, Products, Setting, Table, sort};
 use crate::chunk::block::Block;
 use crate::error::{Error, Result};
-use crate::limbs;
 use crate::simd::prefetch;
+use crate::{bitmap, limbs};
 
 /// The slots of so many words are handed to the packer at a time.
 const DRAIN_WORDS: usize = 1 << 12;
@@ -89,9 +89,13 @@ impl<S: Shape> Table for Rows<'_, S> {
         let (shape, words, Setting { format, isa, control, .. }) =
             (self.shape, self.row_words(), self.setting);
         let (rows, mut any) = (&*self.rows, vec![0; words]);
-        for row in rows[rows.len() - self.used..].chunks_exact(words) {
+        for part in rows[rows.len() - self.used..].chunks(words << 10) {
             control.check()?;
-            any.iter_mut().zip(row).for_each(|(any, word)| *any |= word);
+            hot!(isa, {
+                for row in part.chunks_exact(words) {
+                    any.iter_mut().zip(row).for_each(|(any, word)| *any |= word);
+                }
+            });
         }
         let occurs = any.chunks_exact(shape.value()).map(|any| !limbs::is_zero(any));
         let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
@@ -132,12 +136,17 @@ fn expand<S: Shape>(
         }
         let (key, place) = slot(position);
         let row = &rows[rows.len() - place[0] as usize..][..row_words];
-        for (value, monomial) in row.chunks_exact(shape.value()).zip(0..) {
-            let (to, sum) = terms[len..len + shape.slot()].split_at_mut(shape.key());
-            to.copy_from_slice(key);
-            to[0] |= monomial;
-            sum.copy_from_slice(value);
-            len += shape.slot() * usize::from(!limbs::is_zero(value));
+        for (part, values) in row.chunks(64 * shape.value()).enumerate() {
+            let values = values.chunks_exact(shape.value()).zip(0..64);
+            let marks = values
+                .fold(0, |marks, (value, at)| marks | u64::from(!limbs::is_zero(value)) << at);
+            for monomial in bitmap::ones(marks).map(|at| 64 * part + at) {
+                let (to, sum) = terms[len..len + shape.slot()].split_at_mut(shape.key());
+                to.copy_from_slice(key);
+                to[0] |= monomial as u64;
+                sum.copy_from_slice(&row[monomial * shape.value()..][..shape.value()]);
+                len += shape.slot();
+            }
         }
     }
     len
