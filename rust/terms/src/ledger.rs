@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use rug::Integer;
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use crate::term::{Factor, Monomial, Term, rank, read_key, read_monomials};
 use crate::varint::{put_slice, take_slice};
@@ -48,7 +48,7 @@ impl Ledger {
     pub fn add(&mut self, list: usize, term: &Term) {
         self.key.clear();
         term.write_key(&mut self.key);
-        let bytes = &mut self.buckets[xxh3_64(&self.key) as usize % BUCKETS][list];
+        let bytes = &mut self.buckets[XxHash3_64::oneshot(&self.key) as usize % BUCKETS][list];
         put_slice(bytes, &self.key);
         put_slice(bytes, &term.coefficient);
     }

@@ -8,7 +8,7 @@ pub mod writer;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use twox_hash::XxHash3_64;
 
 use crate::class::{Class, Piece};
 
@@ -19,7 +19,7 @@ const FRAME_HEADER: usize = 16;
 
 /// Seeding with the position also catches a frame that is whole but in the wrong place.
 fn checksum(payload: &[u8], offset: u64) -> u64 {
-    xxh3_64_with_seed(payload, offset)
+    XxHash3_64::oneshot_with_seed(offset, payload)
 }
 
 /// A chunk as a manifest lists it.

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::hash::Hasher;
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use memmap2::{Mmap, MmapOptions};
-use xxhash_rust::xxh3::Xxh3;
+use twox_hash::XxHash3_64;
 
 use super::block::{Block, PADDING, Scratch};
 use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, Source, checksum};
@@ -130,12 +131,12 @@ impl ChunkFile {
     }
 
     fn checksum_in_parts(&mut self, start: u64, len: u64, seed: u64) -> Result<u64> {
-        let mut hasher = Xxh3::with_seed(seed);
+        let mut hasher = XxHash3_64::with_seed(seed);
         for done in (0..len).step_by(SHORT_BYTES as usize) {
             self.load(start + done, SHORT_BYTES.min(len - done))?;
-            hasher.update(self.bytes());
+            hasher.write(self.bytes());
         }
-        Ok(hasher.digest())
+        Ok(hasher.finish())
     }
 
     /// Loads the frame at `*offset` and steps past it. Returns its checksum.

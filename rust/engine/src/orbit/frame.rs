@@ -5,7 +5,7 @@
 //! at once. The representative is the image with the smallest hash, and among those the smallest
 //! key.
 
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use super::rows::{self, MAX_ROWS, Quad, Row};
 use crate::layout::{Grid, Layout};
@@ -109,7 +109,7 @@ impl Frame {
             }
         }
         // Y hashes as X ^ Z, so that multiplying strings XORs their hashes as it does their keys.
-        let random = |site: usize| xxh3_64(&(site as u64).to_le_bytes()).to_le_bytes();
+        let random = |site: usize| XxHash3_64::oneshot(&(site as u64).to_le_bytes()).to_le_bytes();
         let letters =
             |[a, b, c, d, ..]: [u8; 8]| [[a, b], [a ^ c, b ^ d], [c, d]].map(u16::from_le_bytes);
         let hash: Vec<u16> =
