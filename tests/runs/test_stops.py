@@ -197,6 +197,15 @@ def test_a_failed_write_leaves_the_finished_orders_usable(cli, tmp_path, unbroke
     assert answers("tmp") == unbroken.answers
 
 
+def test_many_threads_keep_few_files_open(cli, unbroken):
+    subprocess.run(
+        [*COMMAND, "square.txt", "--order", "16", "--threads", "16"],
+        check=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (96, 96)),
+    )
+    assert qc.open("tmp").moments(MANY_TASKS) == qc.open(unbroken.path).moments()
+
+
 def test_a_directory_that_cannot_be_made(cli):
     failed = cli("chain.txt", "--res-dir", "square.txt/below")
     assert failed.status == 1 and re.match(r"error: cannot write .*square.txt/below", failed.err)

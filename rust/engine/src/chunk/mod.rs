@@ -2,6 +2,7 @@
 
 pub mod block;
 mod column;
+mod idle;
 pub mod reader;
 pub mod writer;
 

@@ -11,6 +11,7 @@ use memmap2::{Mmap, MmapOptions};
 use twox_hash::XxHash3_64;
 
 use super::block::{Block, PADDING, Scratch};
+use super::idle::IdleFiles;
 use super::{Chunk, FRAME_HEADER, HEADER, Index, Segment, Source, checksum};
 use crate::class::Class;
 use crate::control::Control;
@@ -48,8 +49,12 @@ impl ChunkFile {
             ErrorKind::NotFound => Error::damage(&chunk.path, "the file is missing"),
             _ => Error::io("read", &chunk.path)(error),
         })?;
+        Ok(Self::new(chunk, file))
+    }
+
+    fn new(chunk: &Chunk, file: File) -> Self {
         let (view, map, buffer, loaded) = Default::default();
-        Ok(Self { chunk: chunk.clone(), file, view, map, buffer, loaded, horizon: 0 })
+        Self { chunk: chunk.clone(), file, view, map, buffer, loaded, horizon: 0 }
     }
 
     fn damage(&self, reason: impl ToString) -> Error {
@@ -206,6 +211,7 @@ pub fn segments_by_class(chunks: &[Chunk], order: u32) -> Result<BTreeMap<Class,
 /// The blocks of one segment, in order.
 pub struct SegmentReader {
     file: ChunkFile,
+    idle: IdleFiles,
     offset: u64,
     pub monomials: Vec<Monomial>,
     scratch: Scratch,
@@ -213,13 +219,13 @@ pub struct SegmentReader {
 
 impl SegmentReader {
     pub fn open(chunk: &Chunk, segment: &Segment) -> Result<Self> {
-        let (file, (monomials, scratch)) = (ChunkFile::open(chunk)?, Default::default());
-        let mut reader = Self { file, offset: 0, monomials, scratch };
+        let (file, (idle, monomials, scratch)) = (ChunkFile::open(chunk)?, Default::default());
+        let mut reader = Self { file, idle, offset: 0, monomials, scratch };
         reader.seek(segment)?;
         Ok(reader)
     }
 
-    /// As `open`, with the buffers of the reader before, and its file if that is the same.
+    /// As `open`, with the buffers and the open files of the reader before.
     pub fn reopen<'a>(
         before: &'a mut Option<Self>,
         chunk: &Chunk,
@@ -227,8 +233,13 @@ impl SegmentReader {
     ) -> Result<&'a mut Self> {
         let Some(reader) = before else { return Ok(before.insert(Self::open(chunk, segment)?)) };
         if reader.file.chunk.path.as_os_str() != chunk.path.as_os_str() {
-            let old = std::mem::replace(&mut reader.file, ChunkFile::open(chunk)?);
+            let file = match reader.idle.take(&chunk.path) {
+                Some(file) => ChunkFile::new(chunk, file),
+                None => ChunkFile::open(chunk)?,
+            };
+            let old = std::mem::replace(&mut reader.file, file);
             reader.file.buffer = old.buffer;
+            reader.idle.keep(old.chunk.path, old.file);
         }
         reader.seek(segment)?;
         Ok(reader)
