@@ -21,8 +21,10 @@ THREADS = (1, 2, 4, 8, 16, 32, 64)
 TABLE_BYTES_PER_NODE = 0.7 * 240e9
 # Two words of key and two of integer, in a table as full as it gets.
 BYTES_PER_TERM = 32 / 0.85
-# As in the engine's plan: the work that each window repeats, and the most tasks for one class.
+# As in the engine's plan: the work that each window repeats, the largest task as a part of one
+# thread's share, and the most tasks for one class.
 REPEATED = 0.4
+LARGEST_TASK = 2 / 3
 MOST_TASKS = 4
 # The classes that one class of ising2d feeds, each of which reads it.
 READERS = 14
@@ -40,9 +42,10 @@ def class_shares(folder: Path) -> list[float]:
 
 def schedule(shares: list[float], terms: float, nodes: int, threads: int) -> tuple[float, float]:
     """Return the time as a part of one thread's, and the mean number of windows."""
-    tasks, reads = [], 0.0
+    tasks, reads, most = [], 0.0, LARGEST_TASK / (nodes * threads)
     for share in shares:
-        parts = min(MOST_TASKS, math.ceil(share * nodes * threads))
+        fits = (n for n in range(1, MOST_TASKS) if share * (REPEATED + (1 - REPEATED) / n) <= most)
+        parts = next(fits, MOST_TASKS)
         memory = share * terms * BYTES_PER_TERM / parts
         windows = math.ceil(memory / (TABLE_BYTES_PER_NODE / threads))
         tasks += [share * (REPEATED * windows + (1 - REPEATED) / parts)] * parts

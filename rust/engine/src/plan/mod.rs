@@ -120,12 +120,12 @@ fn work_in(job: &Job, share_of_class: f64) -> u64 {
     (job.work as f64 * (REPEATED + (1.0 - REPEATED) * share_of_class)).ceil() as u64
 }
 
-/// The fewest windows that keep a class within one thread's share of the order.
+/// The fewest windows that keep a class well within one thread's share of the order.
 fn windows(job: &Job, gap: Window, share: u64) -> u32 {
+    // An order waits for its slowest task, and that may take half as long again as estimated.
+    let most = (share / 3 * 2).max(BATCH_WORK.start);
     // Past four, a further window costs more in repeated work than it takes off the others.
-    (1..4)
-        .find(|&parts| work_in(job, gap.share() / f64::from(parts)) <= share.max(BATCH_WORK.start))
-        .unwrap_or(4)
+    (1..4).find(|&parts| work_in(job, gap.share() / f64::from(parts)) <= most).unwrap_or(4)
 }
 
 fn narrowed(job: &Job, window: Window) -> Job {
