@@ -61,8 +61,10 @@ class Journal:
 
     def __init__(self, folder: Path, heading: dict[str, Any]) -> None:
         self._folder = folder
+        self._path = folder / JOURNAL
         self._heading = json.dumps(heading)
         self._bytes = 0
+        self._torn = True  # Whether a failed or interrupted append may have left half a line.
         self._synced = time.monotonic()
         self._unsynced = False
 
@@ -71,7 +73,7 @@ class Journal:
 
         Return the seconds spent so far, and the faults found.
         """
-        path, part = self._folder / JOURNAL, self._folder / f".{JOURNAL}.part"
+        path, part = self._path, self._folder / f".{JOURNAL}.part"
         if not os.path.lexists(path):
             return 0.0, []
         spent, faults, belongs = 0.0, [], False
@@ -99,16 +101,25 @@ class Journal:
         sync = self._unsynced and (sync or time.monotonic() - self._synced > _SYNC_SECONDS)
         if not records and not sync:
             return
-        path = self._folder / JOURNAL
-        with writing(path), open(os.open(path, _FLAGS, 0o666), "wb") as file:
-            file.truncate(self._bytes)  # A failed or interrupted append may have left half a line.
-            file.seek(self._bytes)
-            if not self._bytes:
-                file.write(_line(0, self._heading))
-            file.writelines(_line(seconds, record) for record in records)
-            file.flush()
-            self._bytes = file.tell()
-            if sync:
-                sync_directory(self._folder)
-                os.fsync(file.fileno())
-                self._synced, self._unsynced = time.monotonic(), False
+        lines = [] if self._bytes else [_line(0, self._heading)]
+        lines += (_line(seconds, record) for record in records)
+        # No file object: this runs for every task, and making one costs more than the write.
+        with writing(self._path):
+            descriptor = os.open(self._path, _FLAGS, 0o666)
+            try:
+                self._write(descriptor, b"".join(lines))
+                if sync:
+                    sync_directory(self._folder)
+                    os.fsync(descriptor)
+                    self._synced, self._unsynced = time.monotonic(), False
+            finally:
+                os.close(descriptor)
+
+    def _write(self, descriptor: int, data: bytes) -> None:
+        if self._torn:
+            os.ftruncate(descriptor, self._bytes)
+        self._torn, written = True, 0
+        while written < len(data):
+            written += os.pwrite(descriptor, data[written:], self._bytes + written)
+        self._bytes += written
+        self._torn = False

@@ -75,19 +75,19 @@ def check_room(path: Path, orders: Iterable[int], *, ours: bool) -> None:
         )
 
 
-def _own_files(folder: Path) -> list[Path]:
+def _own_files(folder: Path, spare: Collection[str] = ()) -> list[Path]:
     if folder.is_symlink():
         return []
-    files = (folder / name for name in names_in(folder) if _ORDER_FILE.fullmatch(name))
+    names = (name for name in names_in(folder) if name not in spare)
+    files = (folder / name for name in names if _ORDER_FILE.fullmatch(name))
     return [file for file in files if not file.is_symlink() and file.is_file()]
 
 
 def sweep(folder: Path, spare: Collection[str] = ()) -> None:
     """Delete the files of an order but for `spare`. Links and others' files stay."""
-    for file in _own_files(folder):
-        if file.name not in spare:
-            with writing(file):
-                file.unlink(missing_ok=True)
+    for file in _own_files(folder, spare):
+        with writing(file):
+            file.unlink(missing_ok=True)
 
 
 def remove_orders(path: Path) -> None:
