@@ -8,7 +8,6 @@ Starting that many threads would not do: a task's seconds would count its wait f
 import json
 import sys
 import time
-from unittest import mock
 
 import qcommute_rs as qc
 from qcommute_rs.runner import session
@@ -33,19 +32,16 @@ def main(model: str, order: str, planned: str, res_dir: str) -> None:
             began = time.perf_counter()
             records = super().poll(timeout)
             now = time.perf_counter()
-            waited += now - began
             for record in records:
                 seconds = json.loads(record)["seconds"]
                 orders[-1].append((now - seconds, seconds))
+            waited += time.perf_counter() - began  # Taking these notes is no part of a run.
             return records
 
     # The journal is synced by the clock, and this run lasts so many times as long as a wide one.
-    interval = journal._SYNC_SECONDS * int(planned) / usable_cores()
-    with (
-        mock.patch.object(session, "LocalExecutor", WideExecutor),
-        mock.patch.object(journal, "_SYNC_SECONDS", interval),
-    ):
-        qc.run(model, order=int(order), res_dir=res_dir, progress=False)
+    journal._SYNC_SECONDS *= int(planned) / usable_cores()
+    session.LocalExecutor = WideExecutor
+    qc.run(model, order=int(order), res_dir=res_dir, progress=False)
     # In the sequence in which they started, which is the plan's.
     tasks = [[seconds for _, seconds in sorted(started)] for started in orders]
     print(json.dumps({"waited": waited, "tasks": tasks}))
