@@ -21,8 +21,8 @@ THREADS = (1, 2, 4, 8, 16, 32, 64)
 TABLE_BYTES_PER_NODE = 0.7 * 240e9
 # Two words of key and two of integer, in a table as full as it gets.
 BYTES_PER_TERM = 32 / 0.85
-# As in the engine's plan: the work that each window repeats, the largest task as a part of one
-# thread's share, and the most tasks for one class.
+# As in the engine's plan for many threads: the work that each window repeats, the largest task as a
+# part of one thread's share, and the most tasks for one class.
 REPEATED = 0.4
 LARGEST_TASK = 2 / 3
 MOST_TASKS = 4

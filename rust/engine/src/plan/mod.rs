@@ -68,14 +68,15 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
 
     let done = request.done.iter().map(|piece| (piece.class, piece.window)).into_group_map();
     let open = |job: &Job| Window::gaps(done.get(&job.piece.class).map_or(&[], Vec::as_slice));
-    let share = jobs.iter().map(|job| job.work).sum::<u64>() / request.threads.max(1) as u64;
+    let (work, threads) = (jobs.iter().map(|job| job.work).sum(), request.threads.max(1) as u64);
+    let most = largest_piece(work, threads);
     let mut pieces = Vec::new();
     for job in &jobs {
         for gap in open(job) {
-            pieces.extend(gap.split(windows(job, gap, share)).map(|window| narrowed(job, window)));
+            pieces.extend(gap.split(windows(job, gap, most)).map(|window| narrowed(job, window)));
         }
     }
-    let size = (share / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
+    let size = (work / threads / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
     let mut tasks: Vec<_> =
         batches(pieces, size).into_iter().map(|jobs| task(request, jobs, quench)).collect();
     tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
@@ -120,10 +121,14 @@ fn work_in(job: &Job, share_of_class: f64) -> u64 {
     (job.work as f64 * (REPEATED + (1.0 - REPEATED) * share_of_class)).ceil() as u64
 }
 
-/// The fewest windows that keep a class well within one thread's share of the order.
-fn windows(job: &Job, gap: Window, share: u64) -> u32 {
-    // An order waits for its slowest task, and that may take half as long again as estimated.
-    let most = (share / 3 * 2).max(BATCH_WORK.start);
+/// A piece may take half as long again as estimated. Even then it should end no later than the
+/// other threads, which do the rest of the order's `work`.
+fn largest_piece(work: u64, threads: u64) -> u64 {
+    (work.saturating_mul(2) / (3 * threads - 1)).max(BATCH_WORK.start)
+}
+
+/// The fewest windows that keep the work of each within `most`.
+fn windows(job: &Job, gap: Window, most: u64) -> u32 {
     // Past four, a further window costs more in repeated work than it takes off the others.
     (1..4).find(|&parts| work_in(job, gap.share() / f64::from(parts)) <= most).unwrap_or(4)
 }
@@ -161,4 +166,21 @@ fn task(request: &Request, mut jobs: Vec<Job>, quench: Option<(Letter, u32)>) ->
         });
     }
     Task { order: request.order, chunks, jobs, quench }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_class_is_split_only_for_other_threads() {
+        let piece = Piece { class: Class::Loose { weight: 2 }, window: Window::ALL };
+        let job = Job { piece, sources: Vec::new(), products: 0, work: 1_000_000_000 };
+        let parts = |work, threads| windows(&job, Window::ALL, largest_piece(work, threads));
+        assert_eq!(parts(job.work, 1), 1);
+        assert_eq!(parts(job.work, 2), 4);
+        // Exactly one thread's share leaves no room for a wrong estimate.
+        assert_eq!(parts(64 * job.work, 64), 3);
+        assert_eq!(parts(100 * job.work, 64), 1);
+    }
 }
