@@ -33,7 +33,7 @@ pub fn cost<const D: usize>(model: &Model<D>, pruned: bool) -> Option<f64> {
             // one dimension boxes are as tight as families.
             let slow = model.hamiltonian.iter().all(|term| off_axis(term) <= 1) && size >= 6.0;
             match (slow, D) {
-                (true, 1) => 1.1,
+                (true, 1) => 0.9,
                 (true, _) => 0.7,
                 (false, _) => 1.5 + 40.0 / (size * size),
             }

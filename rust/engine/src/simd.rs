@@ -55,6 +55,12 @@ pub trait Simd: Copy {
         words
     }
 
+    /// A bit for each of four words that equals `word`.
+    #[inline(always)]
+    fn equal(self, four: [u64; 4], word: u64) -> u32 {
+        four.into_iter().rfold(0, |bits, lane| bits << 1 | u32::from(lane == word))
+    }
+
     #[inline(always)]
     fn xor<const W: usize>(self, a: [u64; W], b: [u64; W]) -> [u64; W] {
         std::array::from_fn(|word| a[word] ^ b[word])
@@ -125,6 +131,14 @@ impl Simd for Avx2 {
         use std::arch::x86_64::_mm256_shuffle_epi8 as shuffle;
         // SAFETY: an `Avx2` is made only once the features are detected.
         cast(unsafe { [shuffle(a, c), shuffle(b, d)] })
+    }
+
+    #[inline(always)]
+    fn equal(self, four: [u64; 4], word: u64) -> u32 {
+        use bytemuck::cast;
+        use std::arch::x86_64::*;
+        // SAFETY: an `Avx2` is made only once the features are detected.
+        unsafe { _mm256_movemask_pd(cast(_mm256_cmpeq_epi64(cast(four), cast([word; 4])))) as u32 }
     }
 
     #[inline(always)]

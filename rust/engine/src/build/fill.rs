@@ -182,7 +182,7 @@ impl<'a, const D: usize> Filler<'a, D> {
 }
 
 /// Whether the sources' strings have several monomials each, and not far fewer than may occur.
-pub fn is_dense(sources: &[Source], monomials: usize) -> bool {
+fn is_dense(sources: &[Source], monomials: usize) -> bool {
     let strings: u64 = sources.iter().map(|source| source.segment.strings).sum();
     let terms: u64 = sources.iter().map(|source| source.segment.terms).sum();
     monomials > 1 && 2 * terms > 3 * strings && monomials as u64 * strings <= 12 * terms

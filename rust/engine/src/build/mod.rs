@@ -24,7 +24,6 @@ use crate::table::{self, FULL_LOAD, Filling, Setting};
 use crate::tally::{Bounds, Tally};
 use crate::task::{Job, Record, Task};
 use fill::Filler;
-pub use fill::is_dense;
 pub use monomials::Dictionary;
 use output::Outlet;
 pub use output::{Keeps, Output, drain_through};

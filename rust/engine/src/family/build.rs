@@ -12,7 +12,7 @@ use super::sources::{Loaded, Sources};
 use super::space::Space;
 use super::stored::Family;
 use super::target::Builder;
-use crate::build::{Keeps, Output, Paths, SUMS_OVERHEAD, Workspace, is_dense};
+use crate::build::{Keeps, Output, Paths, SUMS_OVERHEAD, Workspace};
 use crate::class::Window;
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -37,7 +37,6 @@ pub struct Context<'a> {
     pub control: &'a Control,
     size: usize,
     monomials: usize,
-    dense: bool,
     /// The limbs for a target, by the `bits` and the `weight` of its sources.
     limbs: &'a dyn Fn(usize, u32) -> usize,
     sieves: &'a dyn Fn(&Family) -> Option<Keeps<'a>>,
@@ -50,13 +49,8 @@ pub struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn format(&self, sites: usize, limbs: usize) -> Format {
         let columns = (0..sites).step_by(64).map(|at| (at, (sites - at).min(64))).rev().collect();
-        let Self { monomials, dense, .. } = *self;
+        let (monomials, dense) = (self.monomials, false);
         Format { string_bits: sites + 1, columns, places: 0, monomials, limbs, dense }
-    }
-
-    /// How many keys of so many words are made at a time.
-    pub fn most_rows(&self, words: usize) -> usize {
-        (1usize << 13).div_ceil(words)
     }
 
     /// Under `--state`, the test for the strings of a family.
@@ -92,7 +86,6 @@ pub fn build<const D: usize>(
         control,
         size,
         monomials: sources.dictionary.len(),
-        dense: is_dense(&job.sources, sources.dictionary.len()),
         limbs: &|bits, weight| match task.order {
             0 => model.observable_limbs(),
             _ => model.limbs(weight + longest, bits),
@@ -231,7 +224,7 @@ fn follow(
                     let family = postcard::from_bytes(&feeds.entries[feeder.entry.clone()]);
                     let family = family.expect("it was decoded before");
                     let source = Rc::new(sources.load((family, feeder.segment), limbs, room)?);
-                    if source.blocks.is_none() {
+                    if source.sheet.is_none() {
                         shelf.output.route.note("streamed source");
                     } else if 4 * sources.held() <= 3 * room {
                         // The last quarter is left for the sources of one target.

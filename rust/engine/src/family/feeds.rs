@@ -68,7 +68,8 @@ pub fn placements(space: &Space, family: &Family, size: usize, mut visit: impl F
             let place = site - term.factors[anchor].0;
             let (mut after, mut power, mut varies) = (own + term.toggles, 0, false);
             for (index, &(offset, letter)) in term.factors.iter().enumerate() {
-                let found = if index == anchor { Some(bit) } else { family.find(offset + place) };
+                let found =
+                    if index == anchor { Some(bit) } else { family.sites.find(offset + place) };
                 let Some((inside, used)) = found.map(roles) else { continue };
                 // A placement is listed at the first of its factors that meets the family.
                 if index < anchor && meets((inside, used), letter) {

@@ -7,7 +7,7 @@ use super::permutation::{NOWHERE, Permutation, move_bits};
 use super::space::{Map, Recolouring, Space, mix};
 use super::stored::{Family, Mask, members};
 use crate::simd::{Lanes, Simd};
-use crate::table::Origin;
+use crate::table::Pick;
 use crate::tally::Width;
 use crate::{bitmap, limbs};
 
@@ -93,7 +93,8 @@ impl Fold {
     pub fn new(space: &Space, order: u32, (family, keys): (&Family, &Keys), maps: &[Map]) -> Self {
         let bits = keys.shift + family.sites.len() + 1;
         let fixer = |&map: &Map| {
-            let image = |&site| family.find(space.image(map, site)).map(|bit| bit + keys.shift);
+            let image =
+                |&site| family.sites.find(space.image(map, site)).map(|bit| bit + keys.shift);
             let mut moves = Permutation::default();
             moves.to.resize(keys.shift, NOWHERE);
             moves.to.extend(
@@ -153,11 +154,11 @@ impl Fold {
         &mut self,
         (simd, width): (impl Simd, impl Width),
         keys: &mut [u64],
-        origins: &mut [Origin],
+        picks: &mut [Pick],
     ) -> usize {
         let words = width.get();
         self.marks.clear();
-        self.marks.resize(origins.len(), 0);
+        self.marks.resize(picks.len(), 0);
         self.originals.clear();
         self.originals.extend_from_slice(keys);
         if self.hashes.is_empty() {
@@ -167,8 +168,7 @@ impl Fold {
         }
         let mut kept = 0;
         for (index, &marks) in self.marks.iter().enumerate() {
-            let origin = origins[index];
-            origins[kept] = Origin { turn: origin.turn.negated_if(marks & 1 != 0), ..origin };
+            picks[kept] = picks[index].negated_if(marks & 1 != 0);
             (0..words).for_each(|word| keys[kept * words + word] = keys[index * words + word]);
             keys[kept * words] |= self.symmetric * u64::from(marks >> 1 & 1);
             kept += usize::from(marks < 4);
@@ -304,27 +304,31 @@ mod tests {
             let sites = all.map(|(&site, &map)| space.image(map, site)).sorted().dedup();
             let family = Family::new(0, sites.collect(), &skeleton);
             let layout = Keys::new(&family, 3);
-            let (mut keys, mut origins) = (Vec::new(), Vec::new());
+            let (mut keys, mut picks) = (Vec::new(), Vec::new());
             for &map in maps {
                 let mirrored = model.group[map.symmetry as usize].negated[0];
                 let mut key = layout.top.clone();
                 for &site in string.iter().chain(skeleton.iter().filter(|_| mirrored)) {
-                    limbs::toggle(&mut key, 3 + family.find(space.image(map, site)).unwrap(), 1);
+                    limbs::toggle(
+                        &mut key,
+                        3 + family.sites.find(space.image(map, site)).unwrap(),
+                        1,
+                    );
                 }
                 keys.extend(key);
                 let on_axis = string.iter().filter(|site| !skeleton.contains(site)).count();
-                origins.push(Origin::new(0, mirrored && on_axis % 2 == 1));
+                picks.push(Pick::new(0, mirrored && on_axis % 2 == 1));
             }
             let (words, mut fold) = (layout.words(), Fold::new(space, 0, (&family, &layout), maps));
             let fixing = keys.chunks(words).positions(|key| key == &keys[..words]).collect_vec();
-            let vanishes = fixing.iter().any(|&map| origins[map].turn.negative());
+            let vanishes = fixing.iter().any(|&map| picks[map].negative());
             assert_eq!(fold.stabiliser(&keys[..words]) as usize, fixing.len());
             fold.prepare(words, rng.usize(..1000));
-            let kept = fold.apply((Portable, words), &mut keys, &mut origins);
+            let kept = fold.apply((Portable, words), &mut keys, &mut picks);
             assert_eq!(kept, if vanishes { 0 } else { maps.len() });
             if !vanishes {
                 assert!(keys.chunks(words).all_equal());
-                assert!(origins.iter().map(|origin| origin.turn.negative()).all_equal());
+                assert!(picks.iter().map(|pick| pick.negative()).all_equal());
                 assert_eq!(keys[0] & 4 != 0, fixing.len() > 1);
             }
             seen.push((fold.name(), vanishes, fixing.len() > 1));

@@ -1,16 +1,33 @@
-//! Which strings of a block a placed term anticommutes with, and with what sign.
+//! Which terms of a sheet a placed term anticommutes with, and with what sign.
+
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::sheet::{GROUP, Sheet};
 use super::space::{Site, Space, Term};
 use super::stored::{Family, has};
 use crate::bitmap;
-use crate::chunk::block::{Block, MAX_STRINGS};
 use crate::model::pauli;
-use crate::table::Origin;
+use crate::table::Pick;
 
-/// A bit for each string of a block.
-pub type Rows = [u64; MAX_STRINGS / 64];
+/// So many products are made at a time, which keeps their arrays in the first cache.
+pub const BATCH: usize = 8 * GROUP;
+/// `Action::select` writes eight picks at a time.
+pub type Picks = [Pick; BATCH + 8];
+
+/// By byte: the positions of its set bits.
+static ONES: [[u8; 8]; 256] = {
+    let (mut table, mut byte) = ([[0; 8]; 256], 1);
+    while byte < 256 {
+        // Those of a smaller byte, and then the highest.
+        let highest = (byte as u8).ilog2();
+        table[byte] = table[byte ^ 1 << highest];
+        table[byte][byte.count_ones() as usize - 1] = highest as u8;
+        byte += 1;
+    }
+    table
+};
 
 /// The product of a placed term and a string carries a power of i, which is linear in the mask.
 pub struct Action {
@@ -28,7 +45,7 @@ impl Action {
     pub fn new(space: &Space, family: &Family, term: &Term, place: Site) -> Self {
         let mut action = Self { constant: 0, slopes: SmallVec::new() };
         for &(offset, letter) in &term.factors {
-            let Some(bit) = family.find(offset + place) else { continue };
+            let Some(bit) = family.sites.find(offset + place) else { continue };
             let inside = has(&family.skeleton, bit);
             let [clear, set] =
                 [false, true].map(|set| pauli::phase(letter, space.letter(inside, set)));
@@ -44,48 +61,69 @@ impl Action {
         self.constant % 2 == 1 && self.slopes.iter().all(|(_, slope)| slope % 2 == 0)
     }
 
-    /// The two bits of each string's power. The lower marks those that anticommute, and then the
-    /// upper marks those whose commutator is -2i times the product.
+    /// The two bits of the power of each term in a group. The lower marks those that anticommute,
+    /// and then the upper marks those whose commutator is -2i times the product.
     #[inline(always)]
-    pub fn powers(&self, block: &Block) -> (Rows, Rows) {
-        let (mut odd, mut negative) = (Rows::default(), Rows::default());
+    fn powers(&self, sheet: &Sheet, group: usize) -> (u64, u64) {
         let all = |bit: u32| u64::from(bit & 1).wrapping_neg();
-        for part in 0..block.len().div_ceil(64) {
-            let rows = 64 * part..block.len().min(64 * part + 64);
-            let (mut low, mut high) = (all(self.constant), all(self.constant >> 1));
-            for &(bit, slope) in &self.slopes {
-                let column = &block.keys[block.keys.len() - 1 - bit as usize / 64][rows.clone()];
-                let set = bitmap::of_bit(column, bit % 64);
+        let (mut low, mut high) = (all(self.constant), all(self.constant >> 1));
+        for &(bit, slope) in &self.slopes {
+            let word = &sheet.masks[bit as usize / 64];
+            if word.unions[group] >> (bit % 64) & 1 != 0 {
+                let set = bitmap::of_bit(word.group(group), bit % 64);
                 high ^= set & (all(slope >> 1) ^ low & all(slope));
                 low ^= set & all(slope);
             }
-            (odd[part], negative[part]) = (low & u64::MAX >> (64 - rows.len()), high);
         }
-        (odd, negative)
+        (low & u64::MAX >> (GROUP * (group + 1)).saturating_sub(sheet.len()), high)
     }
 
-    /// Lists the strings that anticommute, and counts them.
+    /// Counts the terms that anticommute, and adds their bits to `used`.
+    #[inline(always)]
+    pub fn count(&self, sheet: &Sheet, used: &mut [u64]) -> usize {
+        let mut count = 0;
+        for group in 0..sheet.groups() {
+            let (odd, _) = self.powers(sheet, group);
+            count += odd.count_ones() as usize;
+            for (used, word) in used.iter_mut().zip(&sheet.masks) {
+                if odd != 0 && word.unions[group] & !*used != 0 {
+                    *used |= bitmap::union(word.group(group), odd);
+                }
+            }
+        }
+        count
+    }
+
+    /// Takes groups off the front while `picks` has room, lists their terms that anticommute, and
+    /// counts those.
     #[inline(always)]
     pub fn select(
         &self,
-        block: &Block,
+        (sheet, groups): (&Sheet, &mut Range<usize>),
         negated: bool,
-        origins: &mut [Origin; MAX_STRINGS],
+        picks: &mut Picks,
     ) -> usize {
-        let ((odd, negative), mut count) = (self.powers(block), 0);
-        for part in 0..block.len().div_ceil(64) {
-            let negative = negative[part] ^ u64::from(negated).wrapping_neg();
-            let origin =
-                |bit: usize| Origin::new((64 * part + bit) as u16, negative >> bit & 1 != 0);
-            if odd[part] == u64::MAX {
-                let whole = &mut origins[count..count + 64];
-                whole.iter_mut().enumerate().for_each(|(bit, to)| *to = origin(bit));
-                count += 64;
+        let mut count = 0;
+        while count + GROUP <= BATCH
+            && let Some(group) = groups.next()
+        {
+            let (odd, negative) = self.powers(sheet, group);
+            if odd == 0 {
                 continue;
             }
-            for bit in bitmap::ones(odd[part]) {
-                origins[count % MAX_STRINGS] = origin(bit);
-                count += 1;
+            if odd != u64::MAX {
+                sheet.fetch(group, odd);
+            }
+            let negative = negative ^ u64::from(negated).wrapping_neg();
+            let bytes = odd.to_le_bytes().into_iter().zip(negative.to_le_bytes());
+            for ((odd, negative), first) in bytes.zip(((GROUP * group) as u32..).step_by(8)) {
+                let ones = &ONES[usize::from(odd)];
+                let eight: [Pick; 8] = std::array::from_fn(|i| {
+                    let bit = u32::from(ones[i]);
+                    Pick::new(first + bit, u32::from(negative).wrapping_shr(bit) & 1 != 0)
+                });
+                picks[count % BATCH..][..8].copy_from_slice(&eight);
+                count += odd.count_ones() as usize;
             }
         }
         count
@@ -98,6 +136,7 @@ mod tests {
 
     use super::super::feeds::placements;
     use super::*;
+    use crate::chunk::block::Block;
     use crate::model::description::Description;
     use crate::model::pauli::{Commutator, IDENTITY};
 
@@ -120,10 +159,13 @@ mod tests {
             let skeleton = (0..70).filter(|_| rng.u8(..) < 70).collect_vec();
             let mut family = Family::new(0, (0..70).collect(), &skeleton);
             family.used = [rng.u64(..), rng.u64(..64)][..].into();
-            let rows = rng.usize(1..200);
+            let rows = rng.usize(1..2 * BATCH);
             let column = |used: &u64| (0..rows).map(|_| rng.u64(..) & used).collect();
             let keys = family.used.iter().rev().map(column).collect();
-            let block = Block { keys, starts: vec![0; rows + 1], ..Block::default() };
+            let (starts, monomials) = ((0..=rows as u32).collect(), vec![0; rows]);
+            let block = Block { keys, starts, monomials, ..Block::default() };
+            let mut sheet = Sheet::new(2, 0, rows);
+            sheet.push(&block, &[0]);
             let mut listed = Vec::new();
             (0..80).for_each(|size| placements(space, &family, size, |_, at| listed.push(at)));
             assert!(listed.iter().all_unique());
@@ -136,11 +178,19 @@ mod tests {
                     Commutator::of(term.factors.iter().map(under)).map(|c| (row, c.negative))
                 };
                 let expected = (0..rows).filter_map(sign).collect_vec();
-                let mut origins = [Origin::default(); MAX_STRINGS];
-                let count =
-                    Action::new(space, &family, term, place).select(&block, false, &mut origins);
-                let found = origins[..count].iter().map(|o| (o.string.into(), o.turn.negative()));
-                assert_eq!(found.collect_vec(), expected);
+                let action = Action::new(space, &family, term, place);
+                let (mut picks, mut found) = ([Pick::default(); _], Vec::new());
+                let mut groups = 0..sheet.groups();
+                while !groups.is_empty() {
+                    let count = action.select((&sheet, &mut groups), false, &mut picks);
+                    found.extend(picks[..count].iter().map(|pick| (pick.term(), pick.negative())));
+                }
+                assert_eq!(found, expected);
+                let mut used = [0; 2];
+                assert_eq!(action.count(&sheet, &mut used), expected.len());
+                let union =
+                    |word: usize| expected.iter().fold(0, |all, e| all | block.keys[word][e.0]);
+                assert_eq!(used, [1, 0].map(union));
                 assert!(expected.is_empty() || listed.contains(&place));
             }
         }

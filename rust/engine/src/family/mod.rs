@@ -18,9 +18,12 @@ mod permutation;
 mod plan;
 mod pure;
 mod read;
+mod sheet;
 mod shelf;
+mod sites;
 mod sources;
 mod space;
+mod stage;
 mod stored;
 mod target;
 

@@ -1,10 +1,13 @@
 //! The strings of the axis's letter alone. No skeleton holds them in place, so each finds its own
 //! representative, and its window goes by that. They are stored in bunches, as families.
 
+use std::ops::Range;
+
 use itertools::Itertools;
 
 use super::build::Context;
 use super::kernel::Action;
+use super::sheet::Sheet;
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
 use super::space::{Images, Site, mix};
@@ -14,7 +17,7 @@ use crate::chunk::block::{Block, MAX_STRINGS};
 use crate::class::Window;
 use crate::error::Result;
 use crate::limbs;
-use crate::table::{Drain, Origin};
+use crate::table::{Drain, Pick};
 
 /// A bunch ends before its strings have more sites than this between them, unless one alone has.
 const BUNCH_SITES: usize = 512;
@@ -49,7 +52,7 @@ impl Pure {
         2 * (size_of_val(&self.products[..]) + 8 * (self.sites.len() + self.values.len()))
     }
 
-    /// Adds the products of a placed term with a source. `check` sees it after each block.
+    /// Adds the products of a placed term with a source. `check` sees it after each batch.
     pub fn add(
         &mut self,
         context: &Context,
@@ -65,22 +68,20 @@ impl Pure {
         };
         let (mut flipped, mut fresh) = (Mask::from_elem(0, family.words()), Vec::new());
         for site in term.factors.iter().filter(|f| space.flips(f.1)).map(|f| f.0 + place) {
-            match family.find(site) {
+            match family.sites.find(site) {
                 Some(bit) => limbs::toggle(&mut flipped, bit, 1),
                 None => fresh.push(site),
             }
         }
         let multipliers = sources.multipliers(source, number);
-        let (mut origins, mut string) = ([Origin::default(); MAX_STRINGS], Vec::new());
+        let (mut picks, mut string) = ([Pick::default(); _], Vec::new());
         let mut mask = flipped.clone();
-        sources.each_block(source, |block| {
-            let count = hot!(context.isa, action.select(block, false, &mut origins));
-            for origin in &origins[..count] {
-                let row = usize::from(origin.string);
-                for ((mask, flipped), column) in
-                    mask.iter_mut().zip(&flipped).zip(block.keys.iter().rev())
-                {
-                    *mask = flipped ^ column[row];
+        let mut add = |sheet: &Sheet, groups: &mut Range<usize>| {
+            context.control.check()?;
+            let count = hot!(context.isa, action.select((sheet, groups), false, &mut picks));
+            for (pick, term) in picks[..count].iter().map(|pick| (pick, pick.term())) {
+                for ((mask, flipped), word) in mask.iter_mut().zip(&flipped).zip(&sheet.masks) {
+                    *mask = flipped ^ word.terms[term];
                 }
                 string.clone_from(&fresh);
                 string.extend(members(&mask).map(|bit| family.sites[bit]));
@@ -98,17 +99,28 @@ impl Pure {
                 };
                 let sites = (self.sites.len() as u32, (self.sites.len() + best.len()) as u32);
                 self.sites.extend(best);
-                for (by, term) in multipliers.iter().cartesian_product(block.terms(row)) {
+                for by in multipliers.iter() {
                     let (at, value) = (self.values.len(), self.products.len() as u32);
                     self.values.resize(at + self.limbs, 0);
-                    let subtract = negative ^ origin.turn.negative();
-                    by.add_product(&mut self.values[at..], block.value(term), subtract);
+                    let subtract = negative ^ pick.negative();
+                    by.add_product(
+                        &mut self.values[at..],
+                        &sheet.values[term * self.limbs..][..self.limbs],
+                        subtract,
+                    );
                     let (monomial, symmetric) =
-                        (by.monomial(block.monomials[term]), maps.len() > 1);
+                        (by.monomial(sheet.monomials[term]), maps.len() > 1);
                     self.products.push(Product { hash, sites, value, monomial, symmetric });
                 }
             }
             check(self)
+        };
+        sources.each_sheet(source, |sheet| {
+            let mut groups = 0..sheet.groups();
+            while !groups.is_empty() {
+                add(sheet, &mut groups)?;
+            }
+            Ok(())
         })
     }
 
@@ -153,7 +165,9 @@ impl Pure {
                     let row = block.len();
                     symmetric.extend(terms[0].symmetric.then_some(row as u16));
                     block.keys.iter_mut().for_each(|column| column.push(0));
-                    for bit in string(&terms[0]).1.iter().filter_map(|&site| family.find(site)) {
+                    for bit in
+                        string(&terms[0]).1.iter().filter_map(|&site| family.sites.find(site))
+                    {
                         block.keys[words - 1 - bit / 64][row] |= 1 << (bit % 64);
                     }
                     for term in *terms {

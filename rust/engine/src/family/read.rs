@@ -2,8 +2,12 @@
 
 use std::vec;
 
+use itertools::Itertools;
+
+use super::by_width;
 use super::count::{Counter, fixers};
 use super::fold::{Fold, Keys};
+use super::permutation::Permutation;
 use super::space::{Images, Space};
 use super::stored::{Family, catalogue};
 use crate::chunk::block::{Block, MAX_STRINGS};
@@ -13,7 +17,7 @@ use crate::error::Result;
 use crate::model::Monomial;
 use crate::model::pauli::{Factor, Letter};
 use crate::simd::Isa;
-use crate::tally::{Adder, Bounds, Tally};
+use crate::tally::{Adder, Bounds, Tally, Width};
 
 /// What `FamilyReader::advance` has come to.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,7 +33,10 @@ pub struct FamilyReader {
     chunk: Chunk,
     reader: Option<SegmentReader>,
     families: vec::IntoIter<Family>,
+    /// With its sites in order, and what takes its stored masks to those.
     family: Family,
+    moves: Permutation,
+    moved: Vec<u64>,
     /// The greatest weight of a string of the segment.
     pub weight: u32,
     /// Those of the segment, which `block` refers to by position.
@@ -52,6 +59,8 @@ impl FamilyReader {
             weight: families.iter().map(|family| family.weight).max().unwrap_or(0),
             families: families.into_iter(),
             family: Family::default(),
+            moves: Permutation::default(),
+            moved: Vec::new(),
             block: Block::new(0, segment.limbs()),
             isa: Isa::detect(),
         })
@@ -80,13 +89,35 @@ impl FamilyReader {
                     .monomials
                     .iter_mut()
                     .for_each(|number| *number = numbers[*number as usize]);
+                by_width!(self.family.words(), width => hot!(self.isa, self.move_masks(width)));
                 return Ok(Some(step));
             }
             let Some(family) = self.families.next() else { return Ok(None) };
             let (blocks, monomials) = (family.start..family.end, family.monomials.len());
             SegmentReader::at_blocks(&mut self.reader, &self.chunk, blocks, monomials)?;
             self.block.keys.resize(family.words(), Vec::new());
-            (self.family, step) = (family, Step::Family);
+            let sites = family.sites.iter().copied().sorted_unstable().collect();
+            let sorted = Family::new(family.hash, sites, &family.skeleton_sites().collect_vec());
+            let bit = |&site| sorted.sites.find(site).expect("it has the same sites") as u32;
+            self.moves.to = family.sites.iter().map(bit).collect();
+            by_width!(family.words(), width => self.moves.prepare(width, family.strings as usize));
+            (self.family, step) = (Family { monomials: family.monomials, ..sorted }, Step::Family);
+        }
+    }
+
+    #[inline(always)]
+    fn move_masks(&mut self, width: impl Width) {
+        let (words, Self { block, moves, moved, .. }) = (width.get(), self);
+        moved.clear();
+        moved.resize(block.len() * words, 0);
+        for (word, column) in block.keys.iter().rev().enumerate() {
+            moves.apply(width, word, column.iter().copied(), moved);
+        }
+        for (word, column) in block.keys.iter_mut().rev().enumerate() {
+            column
+                .iter_mut()
+                .zip(moved.chunks_exact(words))
+                .for_each(|(to, mask)| *to = mask[word]);
         }
     }
 

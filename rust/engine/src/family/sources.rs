@@ -1,4 +1,4 @@
-//! The families that a job reads, with their monomials, and their blocks while memory allows.
+//! The families that a job reads, with their monomials, and their terms while memory allows.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -7,6 +7,7 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::feeds::placements;
+use super::sheet::Sheet;
 use super::space::{Site, Space, Term};
 use super::stored::{Family, catalogue};
 use crate::build::Dictionary;
@@ -25,8 +26,8 @@ pub struct Loaded {
     pub family: Family,
     pub limbs: usize,
     segment: usize,
-    /// `None` if there was no room, so that they are read whenever they are needed.
-    pub blocks: Option<Vec<Block>>,
+    /// `None` if there was no room, so that its blocks are read whenever they are needed.
+    pub sheet: Option<Sheet>,
     /// Its memory, and that of all that are loaded.
     bytes: (usize, Rc<Cell<usize>>),
 }
@@ -55,6 +56,7 @@ pub struct Sources<'a> {
     /// By class, coefficient and limbs.
     multipliers: FxHashMap<(usize, usize, usize), Rc<[Multiplier]>>,
     reader: Option<SegmentReader>,
+    block: Block,
     held: Rc<Cell<usize>>,
     isa: Isa,
     control: &'a Control,
@@ -109,6 +111,7 @@ impl<'a> Sources<'a> {
             dictionary,
             multipliers,
             reader,
+            block: Block::new(0, 0),
             held,
             isa,
             control,
@@ -167,41 +170,37 @@ impl<'a> Sources<'a> {
         Ok(())
     }
 
-    /// Decodes the blocks too, if all that is loaded then stays within `room` bytes.
+    /// Decodes the terms too, if all that is loaded then stays within `room` bytes.
     pub fn load(
         &mut self,
         (family, segment): (Family, u32),
         limbs: usize,
         room: usize,
     ) -> Result<Loaded> {
-        let (strings, terms) = (family.strings as usize, family.terms as usize);
+        let (words, terms) = (family.words(), family.terms as usize);
         let own = size_of::<Loaded>() + 64 + 9 * family.sites.len();
-        let data = strings * (4 + 8 * family.words()) + terms * (4 + 8 * limbs);
-        let data = data + data / 8 + 400;
-        let (segment, bytes) = (segment as usize, (0, self.held.clone()));
-        let mut loaded = Loaded { family, limbs, segment, blocks: None, bytes };
-        loaded.bytes.0 = own;
+        let data = Sheet::bytes(words, limbs, terms);
+        let (segment, bytes) = (segment as usize, (own, self.held.clone()));
+        let mut loaded = Loaded { family, limbs, segment, sheet: None, bytes };
         self.held.set(self.held.get() + own);
         if self.is_observable() {
-            let (starts, monomials, values) =
-                (vec![0, 1], vec![0], limbs::from_integer(&1.into(), limbs));
-            loaded.blocks = Some(vec![Block { starts, monomials, values, ..Block::new(0, limbs) }]);
+            let (monomials, values) = (vec![0], limbs::from_integer(&1.into(), limbs));
+            loaded.sheet = Some(Sheet { monomials, values, ..Sheet::new(0, limbs, 0) });
         } else if self.held.get() + data <= room {
-            let mut blocks = Vec::with_capacity(strings.div_ceil(512));
-            self.read(&loaded, |block| {
-                blocks.push(std::mem::replace(block, Block::new(block.keys.len(), limbs)));
-                Ok(())
-            })?;
-            (loaded.blocks, loaded.bytes.0) = (Some(blocks), own + data);
+            let mut sheet = Sheet::new(words, limbs, terms);
+            self.read(&loaded, &mut sheet, |_| Ok(()))?;
+            (loaded.sheet, loaded.bytes.0) = (Some(sheet), own + data);
             self.held.set(self.held.get() + data);
         }
         Ok(loaded)
     }
 
+    /// Appends each block to `sheet`, and calls `visit` after it.
     fn read(
         &mut self,
         Loaded { family, limbs, segment, .. }: &Loaded,
-        mut visit: impl FnMut(&mut Block) -> Result<()>,
+        sheet: &mut Sheet,
+        mut visit: impl FnMut(&mut Sheet) -> Result<()>,
     ) -> Result<()> {
         let (chunk, numbers) =
             (&self.chunks[self.segments[*segment].chunk], &self.numbers[*segment].1);
@@ -209,28 +208,29 @@ impl<'a> Sources<'a> {
         let numbers: smallvec::SmallVec<[u32; 16]> = numbers.collect();
         let blocks = family.start..family.end;
         let reader = SegmentReader::at_blocks(&mut self.reader, chunk, blocks, numbers.len())?;
-        let (mut block, numbers) = (Block::new(family.words(), *limbs), &numbers[..]);
-        while reader.next(&mut block, self.isa)? {
+        self.block.keys.resize(family.words(), Vec::new());
+        self.block.limbs = *limbs;
+        while reader.next(&mut self.block, self.isa)? {
             self.control.check()?;
-            block.monomials.iter_mut().for_each(|number| *number = numbers[*number as usize]);
-            visit(&mut block)?;
+            hot!(self.isa, sheet.push(&self.block, &numbers));
+            visit(sheet)?;
         }
         Ok(())
     }
 
-    /// Calls `visit` with each block, whose monomials are numbered as `multipliers` expects.
-    pub fn each_block(
+    /// Calls `visit` with all terms or with one part after another. Their monomials are numbered as
+    /// `multipliers` expects.
+    pub fn each_sheet(
         &mut self,
         loaded: &Loaded,
-        mut visit: impl FnMut(&Block) -> Result<()>,
+        mut visit: impl FnMut(&Sheet) -> Result<()>,
     ) -> Result<()> {
-        let control = self.control;
-        match &loaded.blocks {
-            Some(blocks) => {
-                blocks.iter().try_for_each(|block| control.check().and_then(|()| visit(block)))
-            }
-            None => self.read(loaded, |block| visit(block)),
+        if let Some(sheet) = &loaded.sheet {
+            return visit(sheet);
         }
+        self.read(loaded, &mut Sheet::new(loaded.family.words(), loaded.limbs, 0), |sheet| {
+            visit(sheet).map(|()| sheet.clear())
+        })
     }
 
     /// One for each monomial of the term's coefficient.

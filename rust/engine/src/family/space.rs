@@ -5,6 +5,7 @@ use std::array::from_fn;
 use rug::Integer;
 use rustc_hash::FxHashMap;
 
+use super::sites::Surroundings;
 use crate::error::{Error, Result};
 use crate::limbs;
 use crate::model::pauli::{Factor, Letter};
@@ -108,6 +109,7 @@ pub struct Space {
     pub(super) coefficients: Vec<Vec<(Monomial, Integer)>>,
     /// By site of the cell: the terms of H, each with a factor that can lie there.
     pub(super) anchors: Vec<Vec<(u32, u32)>>,
+    pub(super) surroundings: Surroundings,
     /// The longest string whose images cannot overflow a digit.
     pub(crate) most_reach: u64,
 }
@@ -180,6 +182,7 @@ impl Space {
         for (term, number) in model.hamiltonian.iter().zip(0..) {
             term.string.iter().zip(0..).for_each(|(f, at)| anchors[f.site].push((number, at)));
         }
+        let surroundings = Surroundings::new(&hamiltonian, &anchors, site_bits);
         Ok(Self {
             axis,
             cell_sites: model.sites,
@@ -195,6 +198,7 @@ impl Space {
             observable,
             coefficients,
             anchors,
+            surroundings,
             // A site lies within one reach of a family's first, or within two while it is moved.
             most_reach: (1 << (digit_bits - 1)) / (4 * (D as u64 + 1)) / stretch,
         })

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::sites::Sites;
 use super::space::{Site, Space};
 use crate::bitmap;
 use crate::chunk::block::Block;
@@ -29,9 +30,8 @@ pub fn members(mask: &[u64]) -> impl Iterator<Item = usize> {
 pub struct Family {
     /// What decides its window.
     pub hash: u16,
-    /// In order. The symmetries of a skeleton permute them.
-    #[serde(with = "steps")]
-    pub sites: Vec<Site>,
+    /// By bit of a mask. The symmetries of a skeleton permute them.
+    pub sites: Sites,
     pub skeleton: Mask,
     /// The sites whose bit is set in some string.
     pub used: Mask,
@@ -48,33 +48,15 @@ pub struct Family {
     pub weight: u32,
 }
 
-/// Sites as the steps between them, which are short.
-mod steps {
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    use super::Site;
-
-    pub fn serialize<S: Serializer>(sites: &[Site], serializer: S) -> Result<S::Ok, S::Error> {
-        let mut before = 0;
-        serializer
-            .collect_seq(sites.iter().map(|&site| site - std::mem::replace(&mut before, site)))
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Site>, D::Error> {
-        let mut sites = Vec::<Site>::deserialize(deserializer)?;
-        (1..sites.len()).for_each(|i| sites[i] = sites[i].wrapping_add(sites[i - 1]));
-        Ok(sites)
-    }
-}
-
 impl Family {
     /// A family without strings. `skeleton` is among `sites`.
     pub fn new(hash: u16, sites: Vec<Site>, skeleton: &[Site]) -> Self {
+        let sites = Sites::new(sites);
         let none = Mask::from_elem(0, sites.len().div_ceil(64));
         let mut family =
             Self { hash, sites, skeleton: none.clone(), used: none, ..Self::default() };
         for &site in skeleton {
-            let bit = family.find(site).expect("a family lists its skeleton");
+            let bit = family.sites.find(site).expect("a family lists its skeleton");
             family.skeleton[bit / 64] |= 1 << (bit % 64);
         }
         family
@@ -93,12 +75,7 @@ impl Family {
         members(&self.skeleton).map(|bit| self.sites[bit])
     }
 
-    #[inline(always)]
-    pub fn find(&self, site: Site) -> Option<usize> {
-        self.sites.binary_search(&site).ok()
-    }
-
-    /// Calls `visit` with each factor of a string, in order: its position in `sites`, and its letter.
+    /// Calls `visit` with each factor of a string, by bit: its position in `sites`, and its letter.
     #[inline(always)]
     pub fn factors(
         &self,

@@ -4,14 +4,15 @@
 
 pub mod arena;
 mod bins;
+mod direct;
 mod entries;
 mod pack;
+mod queued;
 mod rows;
 mod scatter;
 mod shape;
 mod slots;
 mod sort;
-mod terms;
 
 use rug::Integer;
 
@@ -20,10 +21,12 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
 use crate::simd::Isa;
+use direct::Direct;
+pub use direct::{Pick, Picked, TermTable};
+use queued::Queued;
 use rows::Rows;
 use shape::{Dynamic, Fixed};
 pub use slots::FULL_LOAD;
-use terms::Terms;
 
 /// With room for fewer rows, one batch of products could overflow the arena.
 const FEWEST_ROWS: usize = 1 << 12;
@@ -178,19 +181,34 @@ pub struct Setting<'a> {
     pub control: &'a Control,
 }
 
+/// Makes a table with constant sizes if its keys and integers have one of the listed numbers of words.
+macro_rules! by_shape {
+    ($table:ident($arena:ident, $setting:ident), $(($key:literal, $value:literal)),*) => {
+        match ($setting.format.key_words(), $setting.format.limbs) {
+            $(($key, $value) => Box::new($table::new(Fixed::<$key, $value>, $arena, $setting)?),)*
+            (key, value) => Box::new($table::new(Dynamic { key, value }, $arena, $setting)?),
+        }
+    };
+}
+
 pub fn new<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn Table + 'a>> {
-    let format = setting.format;
-    macro_rules! by_shape {
-        ($table:ident, $(($key:literal, $value:literal)),*) => {
-            match (format.key_words(), format.limbs) {
-                $(($key, $value) => Box::new($table::new(Fixed::<$key, $value>, arena, setting)?),)*
-                (key, value) => Box::new($table::new(Dynamic { key, value }, arena, setting)?),
-            }
-        };
-    }
-    Ok(if format.dense && rows::capacity(format, arena.len()) >= FEWEST_ROWS {
-        by_shape!(Rows, (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3))
+    Ok(if setting.format.dense && rows::capacity(setting.format, arena.len()) >= FEWEST_ROWS {
+        by_shape!(Rows(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3))
     } else {
-        by_shape!(Terms, (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (3, 2), (4, 1))
+        by_shape!(
+            Queued(arena, setting),
+            (1, 1),
+            (1, 2),
+            (1, 3),
+            (2, 1),
+            (2, 2),
+            (3, 1),
+            (3, 2),
+            (4, 1)
+        )
     })
+}
+
+pub fn of_terms<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn TermTable + 'a>> {
+    Ok(by_shape!(Direct(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (4, 1)))
 }

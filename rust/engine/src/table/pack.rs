@@ -1,7 +1,8 @@
 //! Turns sorted slots into blocks.
 
 use super::shape::Shape;
-use super::{Drain, Format};
+use super::slots::Slots;
+use super::{Drain, Format, Setting, sort};
 use crate::chunk::block::Block;
 use crate::error::Result;
 use crate::limbs;
@@ -9,6 +10,26 @@ use crate::simd::Isa;
 
 /// Slots of so many words most likely fill a block.
 const FULL_BLOCK_WORDS: usize = 1 << 15;
+
+/// Hands on every sum that is not zero, from a table with a slot for each term.
+pub fn drain_slots<S: Shape>(
+    shape: S,
+    slots: &mut Slots<S>,
+    Setting { format, isa, control, .. }: Setting,
+    drain: &mut dyn Drain,
+) -> Result<()> {
+    let (slots, mut occurs) = (slots.compact()?, vec![false; format.monomials]);
+    let mask = limbs::mask(format.monomial_bits());
+    for part in slots.chunks(shape.slot() << 20) {
+        control.check()?;
+        part.iter().step_by(shape.slot()).for_each(|key| occurs[(key & mask) as usize] = true);
+    }
+    let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
+        return Ok(());
+    };
+    sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order))?;
+    packer.finish()
+}
 
 pub struct Packer<'a, S> {
     shape: S,

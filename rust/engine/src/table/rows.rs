@@ -6,7 +6,7 @@
 use super::pack::Packer;
 use super::scatter::{Placed, Scatter};
 use super::shape::Shape;
-use super::slots::{FULL_LOAD, Slots};
+use super::slots::{FULL_LOAD, Slots, Updates};
 use super::{Drain, Filling, Format, Multiplier, Products, Setting, Table, sort};
 use crate::chunk::block::Block;
 use crate::error::{Error, Result};
@@ -37,10 +37,10 @@ pub struct Rows<'a, S: Shape> {
 
 impl<'a, S: Shape> Rows<'a, S> {
     pub fn new(shape: S, arena: &'a mut [u64], setting: Setting<'a>) -> Result<Self> {
-        let Setting { format, expected, control, .. } = setting;
+        let format = setting.format;
         let words = capacity(format, arena.len()) * format.monomials * shape.value();
         let (slots, rows) = arena.split_at_mut(arena.len() - words);
-        let slots = Slots::new(shape.index(), slots, expected, control)?;
+        let slots = Slots::new(shape.index(), slots, setting)?;
         let scatter = Scatter::new(shape, setting.isa);
         Ok(Self { shape, slots, rows, used: 0, places: Vec::new(), scatter, entries: 0, setting })
     }
@@ -50,19 +50,20 @@ impl<'a, S: Shape> Rows<'a, S> {
     }
 
     /// Fills `places`, with a fresh row for each new string.
-    #[inline(always)]
     fn find(&mut self, products: &Products) -> Result<()> {
         let (row, end) = (self.row_words(), self.rows.len());
         self.places.resize(products.origins.len(), 0);
         let (mut places, mut used) = (self.places.iter_mut(), self.used);
         let keys = &products.keys[..products.origins.len() * products.stride];
-        self.slots.update(keys, products.stride, |_, value| {
+        let update = |_, value: &mut [u64]| {
             let fresh = value[0] == 0;
             used += row * usize::from(fresh);
             value[0] = std::hint::select_unpredictable(fresh, used as u64, value[0]);
             let place = end.wrapping_sub(value[0] as usize);
             places.next().into_iter().for_each(|to| *to = place);
-        })?;
+        };
+        let stride = products.stride;
+        self.slots.update(Updates { entries: keys, stride, low_bits: |_| 0, update })?;
         let first = end.checked_sub(used).ok_or(Error::Memory)?;
         self.rows[first..end - std::mem::replace(&mut self.used, used)].fill(0);
         Ok(())
@@ -71,7 +72,7 @@ impl<'a, S: Shape> Rows<'a, S> {
 
 impl<S: Shape> Table for Rows<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, by: &Multiplier) -> Result<()> {
-        hot!(self.setting.isa, self.find(products))?;
+        self.find(products)?;
         let mut left = Placed { origins: products.origins, rows: &self.places };
         while !left.origins.is_empty() {
             self.setting.control.check()?;
@@ -103,8 +104,7 @@ impl<S: Shape> Table for Rows<'_, S> {
             return Ok(());
         };
         let mut terms = vec![0; DRAIN_WORDS + format.monomials * shape.slot()];
-        let (index, len) = (shape.index(), hot!(isa, self.slots.compact())?);
-        sort::sort(index, self.slots.front(len), isa, control, |slots, mut order| {
+        sort::sort(shape.index(), self.slots.compact()?, isa, control, |slots, mut order| {
             while !order.is_empty() {
                 let len = hot!(isa, expand(shape, slots, &mut order, rows, words, &mut terms));
                 packer.pack_sorted(&terms[..len])?;

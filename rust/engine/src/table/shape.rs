@@ -1,7 +1,5 @@
 //! The size of a table's slots: a key, then an integer.
 
-use crate::limbs;
-
 /// With a `Fixed` shape the loops over words unroll; `Dynamic` runs the same code at any size.
 pub trait Shape: Copy + 'static {
     /// The same keys, each with one word.
@@ -23,28 +21,19 @@ pub trait Shape: Copy + 'static {
     }
 
     #[inline(always)]
-    fn at_mut(self, words: &mut [u64], index: usize) -> &mut [u64] {
-        &mut words[index * self.slot()..][..self.slot()]
-    }
-
-    #[inline(always)]
     fn key_at(self, words: &[u64], index: usize) -> &[u64] {
         &self.at(words, index)[..self.key()]
     }
 
+    /// Which of so many parts a key belongs to, with `first` for its first word. It rises with the
+    /// hash for any number of parts.
     #[inline(always)]
-    fn is_vacant(self, slot: &[u64]) -> bool {
-        limbs::is_zero(&slot[..self.key()])
-    }
-
-    /// Where the search for a slot's key begins. It rises with the hash at every capacity.
-    #[inline(always)]
-    fn home(self, slot: &[u64], capacity: usize) -> usize {
+    fn home(self, first: u64, key: &[u64], parts: usize) -> usize {
         let mix = |hash: u64, word: &u64| {
             (hash.rotate_left(26) ^ word).wrapping_mul(0xD6E8_FEB8_6659_FD93)
         };
-        let hash = slot[..self.key()].iter().fold(0, mix);
-        ((u128::from(hash) * capacity as u128) >> 64) as usize
+        let hash = key[1..self.key()].iter().fold(mix(0, &first), mix);
+        ((u128::from(hash) * parts as u128) >> 64) as usize
     }
 }
 

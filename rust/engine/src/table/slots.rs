@@ -1,44 +1,71 @@
 //! An open-addressing hash table of integers that grows in place, so it can fill its whole arena.
+//!
+//! Four slots make a bucket, which is searched at once: four of each word of the keys, then the four
+//! integers. So a search seldom goes on to the next, and the processor can predict where it ends.
 
-use std::cell::Cell;
-
+use super::Setting;
 use super::shape::Shape;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::simd::{keep_scalar, prefetch};
+use crate::simd::{Isa, Simd, Vectorised, keep_scalar, prefetch};
 
+const LANES: usize = 4;
 /// The load at which the table doubles, and the one at which a table that cannot is full.
-const GROW_LOAD: f64 = 0.5;
+const GROW_LOAD: f64 = 0.65;
 pub const FULL_LOAD: f64 = 0.85;
-/// How many entries ahead of its turn a slot is fetched.
+/// How many entries ahead of its turn a bucket is fetched.
 const LOOKAHEAD: usize = 24;
-/// Slots between two looks at the cancel flag.
-const STRIDE: usize = 1 << 20;
+/// Buckets between two looks at the cancel flag.
+const STRIDE: usize = 1 << 18;
 
 pub struct Slots<'a, S> {
     shape: S,
     arena: &'a mut [u64],
-    capacity: usize,
+    buckets: usize,
     len: usize,
-    homes: Vec<usize>,
+    /// For each entry at hand: the first word of its key, and the word at which its search begins.
+    aims: Vec<(u64, usize)>,
+    isa: Isa,
     control: &'a Control,
 }
 
-/// The slots that a table begins with, in an arena of so many words.
-pub fn first_capacity(shape: impl Shape, words: usize, expected: usize) -> usize {
-    ((expected as f64 / GROW_LOAD) as usize).max(16).min(words / shape.slot())
+/// The words that a table begins with, in an arena of so many.
+pub fn first_words(shape: impl Shape, arena: usize, expected: usize) -> usize {
+    let size = LANES * shape.slot();
+    (buckets_for(expected).max(4)).min(arena / size) * size
+}
+
+fn buckets_for(len: usize) -> usize {
+    (len as f64 / GROW_LOAD / LANES as f64).ceil() as usize
+}
+
+/// Where a word of a slot lies in its bucket.
+#[inline(always)]
+fn word_at(shape: impl Shape, lane: usize, word: usize) -> usize {
+    match word.checked_sub(shape.key()) {
+        None => LANES * word + lane,
+        Some(limb) => LANES * shape.key() + lane * shape.value() + limb,
+    }
+}
+
+/// Keys, and what to do with their integers.
+pub struct Updates<'a, L, U> {
+    /// `stride` words for each entry, which begin with its key.
+    pub entries: &'a [u64],
+    pub stride: usize,
+    /// Gives further bits for the first word of an entry's key.
+    pub low_bits: L,
+    /// Gets each entry's position, in order, and its key's integer, which is zero at first.
+    pub update: U,
 }
 
 impl<'a, S: Shape> Slots<'a, S> {
-    pub fn new(
-        shape: S,
-        arena: &'a mut [u64],
-        expected: usize,
-        control: &'a Control,
-    ) -> Result<Self> {
-        let capacity = first_capacity(shape, arena.len(), expected);
-        let mut slots = Self { shape, arena, capacity, len: 0, homes: Vec::new(), control };
-        slots.clear(capacity)?;
+    pub fn new(shape: S, arena: &'a mut [u64], setting: Setting<'a>) -> Result<Self> {
+        let Setting { expected, isa, control, .. } = setting;
+        let words = first_words(shape, arena.len(), expected);
+        let buckets = words / (LANES * shape.slot());
+        let mut slots = Self { shape, arena, buckets, len: 0, aims: Vec::new(), isa, control };
+        slots.clear(words)?;
         Ok(slots)
     }
 
@@ -51,133 +78,217 @@ impl<'a, S: Shape> Slots<'a, S> {
         (self.len * self.shape.slot()) as f64 / self.arena.len() as f64
     }
 
-    fn clear(&mut self, slots: usize) -> Result<()> {
-        for part in self.arena[..slots * self.shape.slot()].chunks_mut(STRIDE) {
+    fn clear(&mut self, words: usize) -> Result<()> {
+        for part in self.arena[..words].chunks_mut(LANES * STRIDE) {
             self.control.check()?;
             part.fill(0);
         }
         Ok(())
     }
 
-    /// Calls `update` with each entry and its key's integer, which is zero at first. An entry is
-    /// `stride` words, and begins with a key.
     #[inline(always)]
-    pub fn update(
-        &mut self,
-        entries: &[u64],
-        stride: usize,
-        mut update: impl FnMut(&[u64], &mut [u64]),
-    ) -> Result<()> {
-        let (shape, count) = (self.shape, entries.len() / stride);
-        assert!(stride >= shape.key());
-        if (self.len + count) as f64 > GROW_LOAD * self.capacity as f64 {
+    pub fn update<L, U>(&mut self, updates: Updates<L, U>) -> Result<()>
+    where
+        L: Fn(usize) -> u64,
+        U: FnMut(usize, &mut [u64]),
+    {
+        let (shape, Updates { entries, stride, low_bits, update }) = (self.shape, updates);
+        let count = entries.len() / stride;
+        if (self.len + count) as f64 > GROW_LOAD * (LANES * self.buckets) as f64 {
             self.reserve(self.len + count)?;
         }
-        let (capacity, entries) = (self.capacity, entries.chunks_exact(stride));
-        let table = &mut self.arena[..capacity * shape.slot()];
-        self.homes.resize(count + LOOKAHEAD, 0);
-        for (home, entry) in self.homes.iter_mut().zip(entries.clone()) {
-            *home = shape.home(entry, capacity) * shape.slot();
+        if self.aims.len() < count + LOOKAHEAD {
+            self.aims.resize(count + LOOKAHEAD, (0, 0));
+        }
+        let (aims, buckets) = (&mut self.aims[..count + LOOKAHEAD], self.buckets);
+        for (index, aim) in aims[..count].iter_mut().enumerate() {
+            let key = &entries[index * stride..][..shape.key()];
+            let first = key[0] | low_bits(index);
+            *aim = (first, shape.home(first, key, buckets) * LANES * shape.slot());
             keep_scalar();
         }
-        let base = table.as_ptr();
-        let fetch = |home: usize| {
-            // The slot may straddle two cache lines, and the search often goes on to the next.
-            prefetch(base.wrapping_add(home));
-            prefetch(base.wrapping_add(home + 2 * shape.slot() - 1));
-        };
-        self.homes[count..].fill(0);
-        self.homes[..LOOKAHEAD].iter().copied().for_each(fetch);
-        let mut added = 0;
-        for ((entry, &home), &ahead) in entries.zip(&self.homes).zip(&self.homes[LOOKAHEAD..]) {
-            fetch(ahead);
-            let key = &entry[..shape.key()];
-            let mut at = home;
-            loop {
-                // SAFETY: `at` is the start of a slot, as `home` is below the capacity, and the
-                // step below wraps at the table's end.
-                let slot = unsafe { table.get_unchecked_mut(at..at + shape.slot()) };
-                let (held, sum) = slot.split_at_mut(shape.key());
-                let occupied = held.iter().fold(0, |any, word| any | word);
-                let differs = held.iter().zip(key).fold(0, |any, (a, b)| any | (a ^ b));
-                // One test for both "new" and "found", which cannot be told apart in advance.
-                if occupied.min(differs) == 0 {
-                    added += usize::from(occupied == 0);
-                    held.copy_from_slice(key);
-                    update(entry, sum);
-                    break;
-                }
-                at = if at + shape.slot() == table.len() { 0 } else { at + shape.slot() };
-            }
-        }
-        self.len += added;
+        let table = &mut self.arena[..buckets * LANES * shape.slot()];
+        self.len += self.isa.vectorise(Search { shape, table, aims, entries, stride, update });
         Ok(())
     }
 
     #[inline(never)]
     fn reserve(&mut self, len: usize) -> Result<()> {
-        let most = self.arena.len() / self.shape.slot();
-        if len as f64 > FULL_LOAD * most as f64 {
+        let most = self.arena.len() / self.shape.slot() / LANES;
+        if len as f64 > FULL_LOAD * (LANES * most) as f64 {
             return Err(Error::Memory);
         }
-        let capacity = (2 * self.capacity).max((len as f64 / GROW_LOAD) as usize).min(most);
-        if capacity > self.capacity { self.grow(capacity) } else { Ok(()) }
+        let buckets = (2 * self.buckets).max(buckets_for(len)).min(most);
+        if buckets > self.buckets { self.grow(buckets) } else { Ok(()) }
     }
 
     /// Entries lie nearly in the order of their hashes. Packed against the end of the larger table,
     /// they can be put back from the first to the last, each ahead of those still waiting.
-    fn grow(&mut self, capacity: usize) -> Result<()> {
-        let (shape, size) = (self.shape, self.shape.slot());
-        let mut waiting = capacity;
-        for index in (0..self.capacity).rev() {
+    fn grow(&mut self, buckets: usize) -> Result<()> {
+        let (shape, slot, size) = (self.shape, self.shape.slot(), LANES * self.shape.slot());
+        let (packed, end) = (self.pack(0..shape.key())?, buckets * size);
+        self.arena.copy_within(..packed, end - packed);
+        self.clear(end - packed)?;
+        self.buckets = buckets;
+        let place = |table: &mut [u64], from: usize, entry: &[u64]| {
+            let mut later = table.chunks_exact_mut(size).skip(from);
+            later.any(|bucket| {
+                let held = |lane, word| bucket[word_at(shape, lane, word)];
+                let vacant = |&lane: &usize| (0..shape.key()).all(|word| held(lane, word) == 0);
+                let Some(lane) = (0..LANES).find(vacant) else { return false };
+                (0..slot).for_each(|word| bucket[word_at(shape, lane, word)] = entry[word]);
+                true
+            })
+        };
+        let (home, mut late) = (|entry: &[u64]| shape.home(entry[0], entry, buckets), Vec::new());
+        for (start, index) in (end - packed..end).step_by(slot).zip(0..) {
             if index % STRIDE == 0 {
                 self.control.check()?;
             }
-            self.arena.copy_within(index * size..(index + 1) * size, (waiting - 1) * size);
-            waiting -= usize::from(!shape.is_vacant(shape.at(self.arena, index)));
-        }
-        self.clear(waiting)?;
-        self.capacity = capacity;
-        let mut late = Vec::new();
-        for index in waiting..capacity {
-            if index % STRIDE == 0 {
-                self.control.check()?;
-            }
-            let (done, rest) = self.arena.split_at_mut(index * size);
-            let entry = &mut rest[..size];
-            match (shape.home(entry, capacity)..index)
-                .find(|&to| shape.is_vacant(shape.at(done, to)))
-            {
-                Some(to) => shape.at_mut(done, to).copy_from_slice(entry),
-                None => late.extend_from_slice(entry),
+            let (done, rest) = self.arena.split_at_mut(start);
+            let entry = &mut rest[..slot];
+            if !place(done, home(entry), entry) {
+                late.extend_from_slice(entry);
             }
             entry.fill(0);
         }
-        for entry in late.chunks_exact(size) {
-            let mut probes = (shape.home(entry, capacity)..capacity).chain(0..capacity);
-            let to = probes.find(|&to| shape.is_vacant(shape.at(self.arena, to)));
-            shape.at_mut(self.arena, to.expect("the table is never full")).copy_from_slice(entry);
+        for entry in late.chunks_exact(slot) {
+            let table = &mut self.arena[..end];
+            assert!(place(table, home(entry), entry) || place(table, 0, entry), "it is never full");
         }
         Ok(())
     }
 
-    /// Packs the entries whose integer is not zero at the front, and counts their words.
+    /// Packs the entries whose integer is not zero at the front, each as its key and then its
+    /// integer. That ends the table.
+    pub fn compact(&mut self) -> Result<&mut [u64]> {
+        let shape = self.shape;
+        let words = hot!(self.isa, self.pack(shape.key()..shape.slot()))?;
+        Ok(&mut self.arena[..words])
+    }
+
+    /// Packs the entries in which one of some words is not zero, and counts their words.
     #[inline(always)]
-    pub fn compact(&mut self) -> Result<usize> {
-        let (shape, size, mut end) = (self.shape, self.shape.slot(), 0);
-        let table = Cell::from_mut(&mut self.arena[..self.capacity * size]).as_slice_of_cells();
-        for part in table.chunks(STRIDE * size) {
-            self.control.check()?;
-            for slot in part.chunks_exact(size) {
-                let sum = slot[shape.key()..].iter().fold(0, |any, limb| any | limb.get());
-                table[end..][..size].iter().zip(slot).for_each(|(to, from)| to.set(from.get()));
-                end += size * usize::from(sum != 0);
+    fn pack(&mut self, deciding: std::ops::Range<usize>) -> Result<usize> {
+        let (shape, slot, mut end) = (self.shape, self.shape.slot(), 0);
+        let (mut copy, size) = (vec![0; LANES * slot], LANES * slot);
+        let (table, bucket) = (&mut self.arena[..self.buckets * size], &mut copy[..size]);
+        for index in 0..self.buckets {
+            if index % STRIDE == 0 {
+                self.control.check()?;
+            }
+            bucket.copy_from_slice(&table[index * size..][..size]);
+            for lane in 0..LANES {
+                let held = |word| bucket[word_at(shape, lane, word)];
+                (table[end..][..slot].iter_mut().zip(0..)).for_each(|(to, word)| *to = held(word));
+                end += slot * usize::from(deciding.clone().fold(0, |any, w| any | held(w)) != 0);
             }
         }
         Ok(end)
     }
+}
 
-    pub fn front(&mut self, words: usize) -> &mut [u64] {
-        &mut self.arena[..words]
+/// Finds or makes the slot of each entry, and counts those that it made.
+struct Search<'a, S, U> {
+    shape: S,
+    table: &'a mut [u64],
+    /// `LOOKAHEAD` more than there are entries.
+    aims: &'a [(u64, usize)],
+    entries: &'a [u64],
+    stride: usize,
+    update: U,
+}
+
+impl<S: Shape, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, S, U> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run(self, simd: impl Simd) -> usize {
+        let Self { shape, table, aims, entries, stride, mut update } = self;
+        let (size, base, mut added) = (LANES * shape.slot(), table.as_ptr(), 0);
+        let fetch = |&(_, home): &(u64, usize)| {
+            prefetch(base.wrapping_add(home));
+            if size > 8 {
+                prefetch(base.wrapping_add(home + size - 1));
+            }
+        };
+        aims[..LOOKAHEAD.min(aims.len() - LOOKAHEAD)].iter().for_each(fetch);
+        for (index, window) in aims.windows(LOOKAHEAD + 1).enumerate() {
+            fetch(&window[LOOKAHEAD]);
+            let (first, mut at) = window[0];
+            let word = |word| if word == 0 { first } else { entries[index * stride + word] };
+            loop {
+                // SAFETY: `at` is the start of a bucket, as a home is one, and the step below wraps
+                // at the table's end.
+                let bucket = unsafe { table.get_unchecked_mut(at..at + size) };
+                let (keys, sums) = bucket.split_at_mut(LANES * shape.key());
+                let (keys, mut found, mut vacant) = (keys.as_chunks_mut::<LANES>().0, !0, !0);
+                for (i, &four) in keys.iter().enumerate() {
+                    found &= simd.equal(four, word(i));
+                    vacant &= simd.equal(four, 0);
+                }
+                // One test for both "new" and "found", which cannot be told apart in advance. A
+                // bucket fills from its first lane.
+                if found | vacant != 0 {
+                    let lane = (found | vacant).trailing_zeros() as usize % LANES;
+                    added += usize::from(found == 0);
+                    keys.iter_mut().enumerate().for_each(|(i, four)| four[lane] = word(i));
+                    update(index, &mut sums[lane * shape.value()..][..shape.value()]);
+                    break;
+                }
+                at = if at + size == table.len() { 0 } else { at + size };
+            }
+        }
+        added
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::super::Format;
+    use super::super::shape::{Dynamic, Fixed};
+    use super::*;
+
+    #[test]
+    fn a_table_that_grows_until_it_is_full_agrees_with_a_map() {
+        for isa in [Isa::Portable, Isa::detect()] {
+            fill(Fixed::<1, 1>, isa);
+            fill(Fixed::<2, 1>, isa);
+            fill(Dynamic { key: 3, value: 2 }, isa);
+        }
+    }
+
+    fn fill(shape: impl Shape, isa: Isa) {
+        let (mut rng, control) = (fastrand::Rng::with_seed(7), &Control::default());
+        let (columns, words) = (Vec::new(), shape.key());
+        let format =
+            &Format { string_bits: 0, columns, places: 0, monomials: 1, limbs: 1, dense: false };
+        let arena = &mut vec![u64::MAX; 3001 * shape.slot()];
+        let setting = Setting { format, expected: 0, isa, control };
+        let (mut slots, mut sums) = (Slots::new(shape, arena, setting).unwrap(), BTreeMap::new());
+        loop {
+            // Keys share words, and most of those are zero.
+            let word = |i| if i % words == 0 { rng.u64(..2000) << 1 } else { rng.u64(..4) / 3 };
+            let entries = &Vec::from_iter((0..37 * words).map(word));
+            let low_bits = |index: usize| u64::from(index % 2 == 1 || entries[index * words] == 0);
+            let step = |index: usize| (index as u64 % 3).wrapping_sub(1);
+            let update = |index, sum: &mut [u64]| sum[0] = sum[0].wrapping_add(step(index));
+            if slots.update(Updates { entries, stride: words, low_bits, update }).is_err() {
+                break;
+            }
+            for (index, key) in entries.chunks(words).enumerate() {
+                let key = [&[key[0] | low_bits(index)], &key[1..]].concat();
+                update(index, std::slice::from_mut(sums.entry(key).or_insert(0)));
+            }
+            assert_eq!(slots.len(), sums.len());
+        }
+        assert!(slots.load() > FULL_LOAD - 0.02);
+        sums.retain(|_, sum| *sum != 0);
+        let mut packed = Vec::from_iter(slots.compact().unwrap().chunks(shape.slot()));
+        packed.sort_unstable();
+        let packed = packed.iter().map(|entry| (entry[..words].to_vec(), entry[words]));
+        assert_eq!(Vec::from_iter(packed), Vec::from_iter(sums));
     }
 }

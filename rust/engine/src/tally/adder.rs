@@ -127,7 +127,7 @@ impl<'a> Adder<'a> {
         });
         let terms = Digits { block, codes, digits, width, bounds: *bounds };
         let all = 0..block.monomials.len();
-        if Gram::suits(terms) {
+        if gram.suits(terms) {
             hot!(isa, gram.load(terms));
             hot!(isa, gram.add_squares(terms, squares))?;
         } else {
@@ -145,13 +145,15 @@ impl<'a> Adder<'a> {
                 terms.of(all).for_each(|(&monomial, digits)| sums.add(monomial, digits));
             });
         }
-        for (string, &counts) in numbers.iter().enumerate() {
-            for (&monomial, digits) in terms.of(block.terms(string)) {
-                let key = u64::from(counts) * codes.len() as u64 + u64::from(monomial);
-                let sum = sums.find(key, [counts, monomial]);
-                sums.open().add(sum, digits);
+        hot!(isa, {
+            for (string, &counts) in numbers.iter().enumerate() {
+                for (&monomial, digits) in terms.of(block.terms(string)) {
+                    let key = u64::from(counts) * codes.len() as u64 + u64::from(monomial);
+                    let sum = sums.find(key, [counts, monomial]);
+                    sums.open().add(sum, digits);
+                }
             }
-        }
+        });
         for &(string, size) in stabilisers {
             let mut rest = size - 1;
             while rest > 0 {

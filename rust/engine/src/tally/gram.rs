@@ -14,9 +14,12 @@ const MAX_WORDS: usize = 1 << 17;
 /// The coefficients of a block as a sparse matrix, with a row for each monomial.
 #[derive(Default)]
 pub struct Gram {
-    /// By monomial: the strings that have it.
+    /// The block's monomials in order, and by monomial its position there, which is its row.
+    monomials: Vec<u32>,
+    rows: Vec<u32>,
+    /// By row: the strings that have it.
     present: Vec<[u64; MAX_STRINGS / 64]>,
-    /// By monomial, then by string. Only what is present has been written.
+    /// By row, then by string. Only what is present has been written.
     digits: Vec<i64>,
     /// For each term: 1 if it is the first of a string.
     firsts: Vec<u8>,
@@ -29,20 +32,31 @@ fn row_words(terms: Digits<impl Width>) -> usize {
 }
 
 impl Gram {
-    /// Whether the matrix is small, and its pairs of rows are not many more than the terms.
-    pub fn suits(terms: Digits<impl Width>) -> bool {
-        let monomials = terms.codes.len();
-        terms.width.get() <= MAX_WIDTH
-            && monomials * row_words(terms) <= MAX_WORDS
-            && monomials * monomials <= 8 * terms.block.monomials.len()
+    /// Whether the matrix is small, and its pairs of rows are not many more than the terms. Comes
+    /// before `load`.
+    pub fn suits(&mut self, terms: Digits<impl Width>) -> bool {
+        let count = terms.block.monomials.len();
+        if terms.width.get() > MAX_WIDTH || terms.codes.len() > 4 * count {
+            return false;
+        }
+        self.rows.clear();
+        self.rows.resize(terms.codes.len(), 0);
+        terms.block.monomials.iter().for_each(|&monomial| self.rows[monomial as usize] = 1);
+        self.monomials.clear();
+        for (row, monomial) in self.rows.iter_mut().zip(0..).filter(|(row, _)| **row != 0) {
+            *row = self.monomials.len() as u32;
+            self.monomials.push(monomial);
+        }
+        let rows = self.monomials.len();
+        rows * row_words(terms) <= MAX_WORDS && rows * rows <= 8 * count
     }
 
     #[inline(always)]
     pub fn load(&mut self, terms: Digits<impl Width>) {
         let (block, width, row) = (terms.block, terms.width.get(), row_words(terms));
         self.present.clear();
-        self.present.resize(terms.codes.len(), Default::default());
-        self.digits.resize(self.digits.len().max(terms.codes.len() * row), 0);
+        self.present.resize(self.monomials.len(), Default::default());
+        self.digits.resize(self.digits.len().max(self.monomials.len() * row), 0);
         self.firsts.clear();
         self.firsts.resize(block.monomials.len() + 1, 0);
         let (present, matrix, firsts) =
@@ -51,22 +65,24 @@ impl Gram {
         let mut string = 0;
         for ((&monomial, digits), &first) in terms.of(0..block.monomials.len()).zip(&*firsts) {
             string += usize::from(first);
-            present[monomial as usize][string / 64] |= 1 << (string % 64);
-            matrix[monomial as usize * row + string * width..][..width].copy_from_slice(digits);
+            let own = self.rows[monomial as usize] as usize;
+            present[own][string / 64] |= 1 << (string % 64);
+            matrix[own * row + string * width..][..width].copy_from_slice(digits);
         }
     }
 
     /// Adds the square of each string's coefficient, after `load`.
     #[inline(always)]
     pub fn add_squares(&self, terms: Digits<impl Width>, squares: &mut Totals) -> Result<()> {
-        for (a, &(left, _)) in terms.codes.iter().enumerate() {
-            for (b, &(_, right)) in terms.codes[..=a].iter().enumerate() {
+        for (a, &left) in self.monomials.iter().enumerate() {
+            for (b, &right) in self.monomials[..=a].iter().enumerate() {
                 let both = self.present[a].iter().zip(&self.present[b]);
                 if both.fold(0, |any, (a, b)| any | a & b) == 0 {
                     continue;
                 }
                 let columns = self.product(terms, a, b);
-                let sum = squares.find(left + right, [a as u32, b as u32]);
+                let code = terms.codes[left as usize].0 + terms.codes[right as usize].1;
+                let sum = squares.find(code, [left, right]);
                 for _ in 0..1 + usize::from(a != b) {
                     squares.open().add_columns(sum, &columns[..2 * terms.width.get() - 1]);
                 }
@@ -136,7 +152,7 @@ mod tests {
             let codes = &[0, 1, 2, 3].map(|power| (power << shift, power));
             let terms = Digits { block: &block, codes, digits: &digits, width, bounds };
             let (mut gram, mut squares) = (Gram::default(), Totals::new(2 * width - 1));
-            assert!(Gram::suits(terms));
+            assert!(gram.suits(terms));
             gram.load(terms);
             gram.add_squares(terms, &mut squares).unwrap();
             let mut sums = BTreeMap::new();

@@ -49,6 +49,28 @@ fn counts_bytes(sites: usize) -> usize {
     200 + sites * size_of::<Counts>()
 }
 
+/// By the letter counts on each site of the cell, and then by monomial.
+type CountSums<M> = FxHashMap<Vec<Counts>, FxHashMap<M, Integer>>;
+
+/// Calls `visit` with what each symmetry makes of some letter counts, and of their strings' sign.
+fn each_image<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    counts: &[Counts],
+    mut visit: impl FnMut(&[Counts], i32),
+) {
+    let letters = std::array::from_fn(|letter| counts.iter().map(|site| site[letter]).sum());
+    let mut image = counts.to_vec();
+    for symmetry in &model.group {
+        symmetry
+            .sites
+            .iter()
+            .zip(counts)
+            .for_each(|(&to, &site)| image[to] = symmetry.counts(site));
+        visit(&image, if symmetry.negates(letters, order) { -1 } else { 1 });
+    }
+}
+
 /// The totals of some segments of one order.
 #[derive(Default)]
 pub struct Tally {
@@ -62,7 +84,7 @@ pub struct Tally {
     /// In a local run, the like of `squares` for each star of distances, by its largest.
     distances: FxHashMap<Vec<i64>, FxHashMap<Monomial, Integer>>,
     /// The sum of s over the representatives with given letter counts on each site of the cell.
-    sums: FxHashMap<Vec<Counts>, FxHashMap<Monomial, Integer>>,
+    sums: CountSums<Monomial>,
 }
 
 impl Tally {
@@ -81,6 +103,24 @@ impl Tally {
         squares
     }
 
+    /// Adds up the sums whose letter counts are images of one another, which leaves fewer to spread.
+    fn sums_by_orbit<const D: usize>(&self, model: &Model<D>, order: u32) -> CountSums<&Monomial> {
+        let mut orbits = CountSums::default();
+        for (counts, sums) in &self.sums {
+            let (mut least, mut sign) = (counts.clone(), 1);
+            each_image(model, order, counts, |image, own| {
+                if *image < *least {
+                    least.copy_from_slice(image);
+                    sign = own;
+                }
+            });
+            let totals = orbits.entry(least).or_default();
+            sums.iter()
+                .for_each(|(monomial, sum)| *totals.entry(monomial).or_default() += sum * sign);
+        }
+        orbits
+    }
+
     /// Q_n. The members of an orbit differ in sign and letters, so the sums are averaged over the group.
     ///
     /// Fails if all sums, and their text on its way to Python, would take more than `room` bytes.
@@ -93,25 +133,17 @@ impl Tally {
         // A key is held three times: in the record, in its JSON, and in Python's copy of that.
         let text = |numbers: usize| 200 + 3 * 2 * (numbers + model.parameters.len());
         let mut held = self.bytes + self.squares.len() * text(0);
-        let mut totals = FxHashMap::<Vec<Counts>, FxHashMap<&Monomial, Integer>>::default();
-        for (counts, sums) in &self.sums {
-            let letters =
-                std::array::from_fn(|letter| counts.iter().map(|site| site[letter]).sum());
+        let mut totals = CountSums::<&Monomial>::default();
+        for (counts, sums) in self.sums_by_orbit(model, order) {
             let mut images = FxHashMap::<_, i32>::default();
-            for symmetry in &model.group {
-                let mut image = counts.clone();
-                symmetry
-                    .sites
-                    .iter()
-                    .zip(counts)
-                    .for_each(|(&to, &site)| image[to] = symmetry.counts(site));
-                *images.entry(image).or_default() +=
-                    if symmetry.negates(letters, order) { -1 } else { 1 };
-            }
+            each_image(model, order, &counts, |image, sign| match images.get_mut(image) {
+                Some(times) => *times += sign,
+                None => drop(images.insert(image.to_vec(), sign)),
+            });
             for (image, times) in images {
                 let totals = totals.entry(image).or_default();
                 let before = totals.len();
-                sums.iter().for_each(|(monomial, sum)| {
+                sums.iter().for_each(|(&monomial, sum)| {
                     *totals.entry(monomial).or_default() += sum * times
                 });
                 held += (totals.len() - before) * text(3 * model.sites);

@@ -8,8 +8,9 @@ use crate::limbs;
 /// A digit times `MAX_WEIGHT` fits an i64, and hundreds of products of two fit an i128.
 pub const DIGIT_BITS: usize = 58;
 pub const MAX_WEIGHT: u32 = 16;
-/// Keys below this are looked up in an array.
+/// Keys below this are looked up in an array, and so many more for each sum.
 const DENSE_KEYS: u64 = 1 << 14;
+const KEYS_PER_SUM: u64 = 16;
 
 /// Writes an integer as digits, the least significant first. Only the last has a sign.
 #[inline(always)]
@@ -119,8 +120,9 @@ impl Totals {
     #[cold]
     #[inline(never)]
     fn find_slowly(&mut self, key: u64, label: [u32; 2]) -> u32 {
-        let number = if key < DENSE_KEYS {
+        let number = if key < DENSE_KEYS + KEYS_PER_SUM * self.labels.len() as u64 {
             self.dense.resize(self.dense.len().max(key as usize + 1), 0);
+            self.dense[key as usize] = self.sparse.remove(&key).unwrap_or(0);
             &mut self.dense[key as usize]
         } else {
             self.sparse.entry(key).or_default()

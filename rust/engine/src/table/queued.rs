@@ -1,11 +1,10 @@
-//! A table with a slot for each string and monomial.
+//! A table with a slot for each string and monomial, which queues the terms of whole strings.
 
 use super::bins::{self, BINS, Bins};
 use super::entries::Entries;
-use super::pack::Packer;
 use super::shape::Shape;
-use super::slots::{Slots, first_capacity};
-use super::{Drain, Filling, Multiplier, Products, Setting, Table, sort};
+use super::slots::{Slots, Updates, first_words};
+use super::{Drain, Filling, Multiplier, Products, Setting, Table, pack};
 use crate::chunk::block::Block;
 use crate::error::Result;
 use crate::limbs;
@@ -13,7 +12,7 @@ use crate::limbs;
 /// Entries are gathered until they fill this many words, and then added together.
 const QUEUE_WORDS: usize = 1536;
 
-pub struct Terms<'a, S> {
+pub struct Queued<'a, S> {
     shape: S,
     slots: Slots<'a, S>,
     bins: Option<Bins<'a, S>>,
@@ -26,9 +25,9 @@ pub struct Terms<'a, S> {
     setting: Setting<'a>,
 }
 
-impl<'a, S: Shape> Terms<'a, S> {
+impl<'a, S: Shape> Queued<'a, S> {
     pub fn new(shape: S, arena: &'a mut [u64], setting: Setting<'a>) -> Result<Self> {
-        let table_words = first_capacity(shape, arena.len(), setting.expected) * shape.slot();
+        let table_words = first_words(shape, arena.len(), setting.expected);
         Self::with_bins(shape, arena, bins::words_beside(table_words), setting)
     }
 
@@ -43,7 +42,7 @@ impl<'a, S: Shape> Terms<'a, S> {
         let bins = Bins::new(shape, bins);
         // A small arena must not look full because of one batch.
         let batch = (QUEUE_WORDS.min(arena.len() / 8) / shape.slot()).max(1) * shape.slot();
-        let slots = Slots::new(shape, arena, setting.expected, setting.control)?;
+        let slots = Slots::new(shape, arena, setting)?;
         let (queue, longer) = Default::default();
         Ok(Self { shape, slots, bins, batch, queue, queued: 0, longer, added: 0, setting })
     }
@@ -95,14 +94,19 @@ fn add_all<S: Shape>(
 ) -> Result<()> {
     for part in entries.chunks(2 * batch) {
         setting.control.check()?;
-        hot!(setting.isa, {
-            slots.update(part, shape.slot(), |entry, sum| limbs::add(sum, &entry[shape.key()..]))
+        slots.update(Updates {
+            entries: part,
+            stride: shape.slot(),
+            low_bits: |_| 0,
+            update: move |index, sum: &mut [u64]| {
+                limbs::add(sum, &shape.at(part, index)[shape.key()..]);
+            },
         })?;
     }
     Ok(())
 }
 
-impl<S: Shape> Table for Terms<'_, S> {
+impl<S: Shape> Table for Queued<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
         let (shape, stride) = (self.shape, products.stride);
         // Slots with long integers must not make the queue large.
@@ -131,19 +135,7 @@ impl<S: Shape> Table for Terms<'_, S> {
     }
 
     fn drain(mut self: Box<Self>, drain: &mut dyn Drain) -> Result<()> {
-        let (shape, Setting { format, isa, control, .. }) = (self.shape, self.setting);
-        let len = hot!(isa, self.slots.compact())?;
-        let (slots, mut occurs) = (self.slots.front(len), vec![false; format.monomials]);
-        let mask = limbs::mask(format.monomial_bits());
-        for part in slots.chunks(shape.slot() << 20) {
-            control.check()?;
-            part.iter().step_by(shape.slot()).for_each(|key| occurs[(key & mask) as usize] = true);
-        }
-        let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
-            return Ok(());
-        };
-        sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order))?;
-        packer.finish()
+        pack::drain_slots(self.shape, &mut self.slots, self.setting, drain)
     }
 }
 
@@ -198,7 +190,7 @@ mod tests {
         let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
         for bin_words in [0, 100, shape.slot() * BINS, 20_001, 300_000] {
             let arena = &mut vec![u64::MAX; 1 << 20];
-            let mut table = Terms::with_bins(shape, arena, bin_words, setting).unwrap();
+            let mut table = Queued::with_bins(shape, arena, bin_words, setting).unwrap();
             assert_eq!(table.bins.is_some(), bin_words > 100);
             let products = Products { keys: &keys, stride, origins: &origins };
             table.add(&products, &three, &Multiplier::new(&1.into(), limbs, vec![0])).unwrap();

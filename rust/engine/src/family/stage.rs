@@ -1,0 +1,182 @@
+//! Makes the products of one source: picks its terms, and turns their masks into the target's keys.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::build::Context;
+use super::by_width;
+use super::fold::{Fold, parity};
+use super::kernel::{Action, BATCH, Picks};
+use super::permutation::Permutation;
+use super::sheet::{GROUP, Sheet};
+use super::stored::Mask;
+use crate::error::Result;
+use crate::limbs;
+use crate::simd::{Simd, Vectorised};
+use crate::table::{Multiplier, Pick, Picked};
+use crate::tally::Width;
+
+/// Long keys are made a few at a time, so that they take no more than these words.
+const KEY_WORDS: usize = 1 << 13;
+
+pub type Sink<'a> = dyn FnMut(Picked, &[Multiplier]) -> Result<()> + 'a;
+/// The keys from the first, and below the second. Either may be open.
+pub type Span = (Option<Mask>, Option<Mask>);
+
+/// A feed, ready to run.
+pub struct Placed<'a> {
+    pub action: &'a Action,
+    /// That of the term alone.
+    pub key: Mask,
+    pub multipliers: Rc<[Multiplier]>,
+}
+
+/// The feeds that share a source and a map, and what the map does to letters.
+pub struct Bundled<'a> {
+    pub feeds: &'a [Placed<'a>],
+    /// Those of a key.
+    pub words: usize,
+    /// Whether the feeds take so many terms that it pays to move all masks once.
+    pub shared: bool,
+    pub negative: bool,
+    /// As `Keys::masks` has them.
+    pub recolour: Option<(Mask, Mask)>,
+    /// Other keys are dropped.
+    pub span: &'a Span,
+}
+
+pub struct Stage {
+    pub moves: Permutation,
+    /// If feeds share them: the keys of a run of terms, and the first of those.
+    moved: Vec<u64>,
+    first: Option<usize>,
+    keys: Vec<u64>,
+    picks: Box<Picks>,
+}
+
+impl Default for Stage {
+    fn default() -> Self {
+        let (moves, moved, first, keys) = Default::default();
+        Self { moves, moved, first, keys, picks: Box::new([Pick::default(); _]) }
+    }
+}
+
+impl Stage {
+    /// Hands `sink` the products of some feeds with the terms of a sheet, once `moves` is ready.
+    pub fn multiply(
+        &mut self,
+        &Context { isa, control, .. }: &Context,
+        (bundled, sheet): (&Bundled, &Sheet),
+        fold: &mut Option<Fold>,
+        sink: &mut Sink,
+    ) -> Result<()> {
+        let (words, Sheet { monomials, values, .. }) = (bundled.words, sheet);
+        let most = BATCH.min(KEY_WORDS.div_ceil(words));
+        self.keys.resize(self.keys.len().max(most * words), 0);
+        let shared = bundled.shared && most == BATCH;
+        let step = if shared { BATCH / GROUP } else { sheet.groups() };
+        for start in (0..sheet.groups()).step_by(step) {
+            let end = sheet.groups().min(start + step);
+            self.first = shared.then_some(GROUP * start);
+            if shared {
+                let terms = GROUP * start..sheet.len().min(GROUP * end);
+                by_width!(words, width => hot!(isa, self.move_all(width, sheet, terms)));
+            }
+            for Placed { action, key, multipliers } in bundled.feeds {
+                let mut groups = start..end;
+                while !groups.is_empty() {
+                    control.check()?;
+                    let source = (sheet, &mut groups);
+                    let count = hot!(isa, action.select(source, bundled.negative, &mut self.picks));
+                    for first in (0..count).step_by(most) {
+                        let (picks, fold) = (first..count.min(first + most), fold.as_mut());
+                        let batch = Batch { stage: self, bundled, sheet, picks, key, fold };
+                        let kept = by_width!(words, width => isa.vectorise((batch, width)));
+                        let (keys, picks) =
+                            (&self.keys[..kept * words], &self.picks[first..][..kept]);
+                        sink(Picked { keys, picks, monomials, values }, multipliers)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn move_all(&mut self, width: impl Width, sheet: &Sheet, terms: Range<usize>) {
+        self.moved.clear();
+        self.moved.resize(terms.len() * width.get(), 0);
+        for (word, masks) in sheet.masks.iter().enumerate() {
+            let masks = masks.terms[terms.clone()].iter().copied();
+            self.moves.apply(width, word, masks, &mut self.moved);
+        }
+    }
+}
+
+/// Turns some of the picked terms into keys, and counts those that are kept.
+struct Batch<'a> {
+    stage: &'a mut Stage,
+    bundled: &'a Bundled<'a>,
+    sheet: &'a Sheet,
+    /// In `Stage::picks`.
+    picks: Range<usize>,
+    key: &'a Mask,
+    fold: Option<&'a mut Fold>,
+}
+
+impl<W: Width> Vectorised for (Batch<'_>, W) {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run(self, simd: impl Simd) -> usize {
+        let (Batch { stage, bundled, sheet, picks, key, fold }, width) = self;
+        let (words, span) = (width.get(), bundled.span);
+        let (keys, term) = (&mut stage.keys[..picks.len() * words], &key[..words]);
+        let picks = &mut stage.picks[picks];
+        let moved = &stage.moved[..];
+        match stage.first {
+            Some(_) if keys.len() == moved.len() => {
+                for (key, moved) in keys.chunks_exact_mut(words).zip(moved.chunks_exact(words)) {
+                    (0..words).for_each(|word| key[word] = moved[word] ^ term[word]);
+                }
+            }
+            Some(first) => {
+                for (key, pick) in keys.chunks_exact_mut(words).zip(&*picks) {
+                    let moved = &moved[(pick.term() - first) * words..][..words];
+                    (0..words).for_each(|word| key[word] = moved[word] ^ term[word]);
+                }
+            }
+            None => {
+                keys.chunks_exact_mut(words).for_each(|key| key.copy_from_slice(term));
+                for (word, masks) in sheet.masks.iter().enumerate() {
+                    let masks = &masks.terms[..];
+                    let masks = picks.iter().map(|pick| masks[pick.term()]);
+                    stage.moves.apply(width, word, masks, keys);
+                }
+            }
+        }
+        if let Some((signs, flips)) = &bundled.recolour {
+            let (signs, flips) = (&signs[..words], &flips[..words]);
+            for (key, pick) in keys.chunks_exact_mut(words).zip(&mut *picks) {
+                *pick = pick.negated_if(parity(key, signs));
+                (0..words).for_each(|word| key[word] ^= flips[word]);
+            }
+        }
+        let count = match fold {
+            Some(fold) => fold.apply((simd, width), keys, picks),
+            None => picks.len(),
+        };
+        if span.0.is_none() && span.1.is_none() {
+            return count;
+        }
+        let mut kept = 0;
+        for index in 0..count {
+            let below = |edge: &Mask| limbs::less(&keys[index * words..][..words], edge);
+            let inside = !span.0.as_ref().is_some_and(below) & span.1.as_ref().is_none_or(below);
+            picks[kept] = picks[index];
+            (0..words).for_each(|word| keys[kept * words + word] = keys[index * words + word]);
+            kept += usize::from(inside);
+        }
+        kept
+    }
+}
