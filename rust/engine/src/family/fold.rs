@@ -14,7 +14,7 @@ use crate::{bitmap, limbs};
 const FEW: usize = 4;
 
 /// Where a table's key holds a family's mask: from bit `shift` up, with one set bit above it so that
-/// no key is zero. The bit below marks a string with a symmetry.
+/// no key is zero. The bit below marks a string with a symmetry, and the lowest number its monomial.
 pub struct Keys {
     pub shift: usize,
     /// The bits of the skeleton, those of the other sites, and the one above them.
@@ -96,7 +96,7 @@ impl Fold {
             let image =
                 |&site| family.sites.find(space.image(map, site)).map(|bit| bit + keys.shift);
             let mut moves = Permutation::default();
-            moves.to.resize(keys.shift, NOWHERE);
+            moves.to.extend(0..keys.shift as u32);
             moves.to.extend(
                 family.sites.iter().map(|site| image(site).map_or(NOWHERE, |bit| bit as u32)),
             );

@@ -109,7 +109,7 @@ impl Pure {
                         subtract,
                     );
                     let (monomial, symmetric) =
-                        (by.monomial(sheet.monomials[term]), maps.len() > 1);
+                        (by.monomials[sheet.monomials[term] as usize], maps.len() > 1);
                     self.products.push(Product { hash, sites, value, monomial, symmetric });
                 }
             }

@@ -54,7 +54,7 @@ pub struct Sources<'a> {
     /// The monomials that products may have.
     pub dictionary: Dictionary,
     /// By class, coefficient and limbs.
-    multipliers: FxHashMap<(usize, usize, usize), Rc<[Multiplier]>>,
+    multipliers: FxHashMap<(usize, usize, usize), Rc<[Rc<Multiplier>]>>,
     reader: Option<SegmentReader>,
     block: Block,
     held: Rc<Cell<usize>>,
@@ -234,13 +234,13 @@ impl<'a> Sources<'a> {
     }
 
     /// One for each monomial of the term's coefficient.
-    pub fn multipliers(&mut self, loaded: &Loaded, term: u32) -> Rc<[Multiplier]> {
+    pub fn multipliers(&mut self, loaded: &Loaded, term: u32) -> Rc<[Rc<Multiplier>]> {
         let class = self.numbers[loaded.segment].0;
         let coefficient = self.terms[term as usize].coefficient;
         let make = || {
             let multiplier = |(factor, integer): &(_, _)| {
                 let numbers = self.dictionary.products(self.classes[class].all(), factor);
-                Multiplier::new(integer, loaded.limbs, numbers)
+                Rc::new(Multiplier::new(integer, loaded.limbs, numbers))
             };
             self.space.coefficients[coefficient].iter().map(multiplier).collect()
         };

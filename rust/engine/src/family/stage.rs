@@ -19,16 +19,16 @@ use crate::tally::Width;
 /// Long keys are made a few at a time, so that they take no more than these words.
 const KEY_WORDS: usize = 1 << 13;
 
-pub type Sink<'a> = dyn FnMut(Picked, &[Multiplier]) -> Result<()> + 'a;
+pub type Sink<'a> = dyn FnMut(Picked, &Multiplier) -> Result<()> + 'a;
 /// The keys from the first, and below the second. Either may be open.
 pub type Span = (Option<Mask>, Option<Mask>);
 
-/// A feed, ready to run.
+/// A feed with one monomial of its term's coefficient, ready to run.
 pub struct Placed<'a> {
     pub action: &'a Action,
     /// That of the term alone.
     pub key: Mask,
-    pub multipliers: Rc<[Multiplier]>,
+    pub multiplier: Rc<Multiplier>,
 }
 
 /// The feeds that share a source and a map, and what the map does to letters.
@@ -47,8 +47,10 @@ pub struct Bundled<'a> {
 
 pub struct Stage {
     pub moves: Permutation,
-    /// If feeds share them: the keys of a run of terms, and the first of those.
+    /// If feeds share them: the moved masks of a run of terms, the same with their monomials under
+    /// the multiplier at hand, and the first of those terms.
     moved: Vec<u64>,
+    numbered: Vec<u64>,
     first: Option<usize>,
     keys: Vec<u64>,
     picks: Box<Picks>,
@@ -56,8 +58,8 @@ pub struct Stage {
 
 impl Default for Stage {
     fn default() -> Self {
-        let (moves, moved, first, keys) = Default::default();
-        Self { moves, moved, first, keys, picks: Box::new([Pick::default(); _]) }
+        let (moves, moved, numbered, first, keys) = Default::default();
+        Self { moves, moved, numbered, first, keys, picks: Box::new([Pick::default(); _]) }
     }
 }
 
@@ -70,7 +72,7 @@ impl Stage {
         fold: &mut Option<Fold>,
         sink: &mut Sink,
     ) -> Result<()> {
-        let (words, Sheet { monomials, values, .. }) = (bundled.words, sheet);
+        let (words, Sheet { values, .. }) = (bundled.words, sheet);
         let most = BATCH.min(KEY_WORDS.div_ceil(words));
         self.keys.resize(self.keys.len().max(most * words), 0);
         let shared = bundled.shared && most == BATCH;
@@ -78,23 +80,30 @@ impl Stage {
         for start in (0..sheet.groups()).step_by(step) {
             let end = sheet.groups().min(start + step);
             self.first = shared.then_some(GROUP * start);
+            let terms = GROUP * start..sheet.len().min(GROUP * end);
             if shared {
-                let terms = GROUP * start..sheet.len().min(GROUP * end);
-                by_width!(words, width => hot!(isa, self.move_all(width, sheet, terms)));
+                by_width!(words, width => hot!(isa, self.move_all(width, sheet, terms.clone())));
             }
-            for Placed { action, key, multipliers } in bundled.feeds {
-                let mut groups = start..end;
+            let mut numbered = None;
+            for feed @ Placed { action, multiplier, .. } in bundled.feeds {
+                let own = Rc::as_ptr(multiplier);
+                if shared && numbered.replace(own) != Some(own) {
+                    let monomials = (&sheet.monomials[terms.clone()], &multiplier.monomials[..]);
+                    by_width!(words, width => hot!(isa, self.number_all(width, monomials)));
+                }
+                let (mut groups, negated) =
+                    (start..end, bundled.negative ^ multiplier.is_minus_one());
                 while !groups.is_empty() {
                     control.check()?;
                     let source = (sheet, &mut groups);
-                    let count = hot!(isa, action.select(source, bundled.negative, &mut self.picks));
+                    let count = hot!(isa, action.select(source, negated, &mut self.picks));
                     for first in (0..count).step_by(most) {
                         let (picks, fold) = (first..count.min(first + most), fold.as_mut());
-                        let batch = Batch { stage: self, bundled, sheet, picks, key, fold };
+                        let batch = Batch { stage: self, bundled, sheet, picks, feed, fold };
                         let kept = by_width!(words, width => isa.vectorise((batch, width)));
                         let (keys, picks) =
                             (&self.keys[..kept * words], &self.picks[first..][..kept]);
-                        sink(Picked { keys, picks, monomials, values }, multipliers)?;
+                        sink(Picked { keys, picks, values }, multiplier)?;
                     }
                 }
             }
@@ -111,6 +120,14 @@ impl Stage {
             self.moves.apply(width, word, masks, &mut self.moved);
         }
     }
+
+    #[inline(always)]
+    fn number_all(&mut self, width: impl Width, (monomials, numbers): (&[u32], &[u32])) {
+        self.numbered.clone_from(&self.moved);
+        for (key, &monomial) in self.numbered.chunks_exact_mut(width.get()).zip(monomials) {
+            key[0] |= u64::from(numbers[monomial as usize]);
+        }
+    }
 }
 
 /// Turns some of the picked terms into keys, and counts those that are kept.
@@ -120,7 +137,7 @@ struct Batch<'a> {
     sheet: &'a Sheet,
     /// In `Stage::picks`.
     picks: Range<usize>,
-    key: &'a Mask,
+    feed: &'a Placed<'a>,
     fold: Option<&'a mut Fold>,
 }
 
@@ -129,11 +146,11 @@ impl<W: Width> Vectorised for (Batch<'_>, W) {
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> usize {
-        let (Batch { stage, bundled, sheet, picks, key, fold }, width) = self;
+        let (Batch { stage, bundled, sheet, picks, feed, fold }, width) = self;
         let (words, span) = (width.get(), bundled.span);
-        let (keys, term) = (&mut stage.keys[..picks.len() * words], &key[..words]);
+        let (keys, term) = (&mut stage.keys[..picks.len() * words], &feed.key[..words]);
         let picks = &mut stage.picks[picks];
-        let moved = &stage.moved[..];
+        let moved = &stage.numbered[..];
         match stage.first {
             Some(_) if keys.len() == moved.len() => {
                 for (key, moved) in keys.chunks_exact_mut(words).zip(moved.chunks_exact(words)) {
@@ -147,7 +164,11 @@ impl<W: Width> Vectorised for (Batch<'_>, W) {
                 }
             }
             None => {
-                keys.chunks_exact_mut(words).for_each(|key| key.copy_from_slice(term));
+                let (monomials, numbers) = (&sheet.monomials[..], &feed.multiplier.monomials[..]);
+                for (key, pick) in keys.chunks_exact_mut(words).zip(&*picks) {
+                    key.copy_from_slice(term);
+                    key[0] |= u64::from(numbers[monomials[pick.term()] as usize]);
+                }
                 for (word, masks) in sheet.masks.iter().enumerate() {
                     let masks = &masks.terms[..];
                     let masks = picks.iter().map(|pick| masks[pick.term()]);

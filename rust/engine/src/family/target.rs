@@ -188,9 +188,8 @@ impl Builder {
             let (isa, control, expected) = (context.isa, context.control, expected as usize);
             let mut table =
                 table::of_terms(arena, Setting { format: &format, expected, isa, control })?;
-            let outcome = self.fill(target, sources, &span, &mut |products, multipliers| {
-                multipliers.iter().try_for_each(|by| table.add(products, by))
-            });
+            let outcome =
+                self.fill(target, sources, &span, &mut |products, by| table.add(products, by));
             match outcome {
                 Ok(()) => {
                     let filling = table.filling();
@@ -223,7 +222,7 @@ impl Builder {
         span: Span,
     ) -> Result<Vec<Span>> {
         let (mut sample, mut seen, mut every) = (Vec::new(), 0usize, 1);
-        let words = target.keys.words();
+        let (words, string) = (target.keys.words(), !limbs::mask(target.keys.shift));
         self.fill(target, sources, &span, &mut |products, _| {
             for key in products.keys.chunks_exact(words) {
                 sample.extend(seen.is_multiple_of(every).then(|| Mask::from_slice(key)));
@@ -234,6 +233,7 @@ impl Builder {
             }
             Ok(())
         })?;
+        sample.iter_mut().for_each(|key| key[0] &= string);
         sample.sort_unstable_by(|a, b| limbs::compare(a, b));
         sample.dedup();
         let parts =
@@ -272,11 +272,9 @@ impl Builder {
                     let number = numbers[&space.image(*map, offset + feed.place)];
                     limbs::toggle(&mut key, bits[number as usize] as usize, 1);
                 }
-                feeds.push(Placed {
-                    action,
-                    key,
-                    multipliers: sources.multipliers(source, feed.term),
-                });
+                for multiplier in sources.multipliers(source, feed.term).iter().cloned() {
+                    feeds.push(Placed { action, key: key.clone(), multiplier });
+                }
             }
             let (shared, negative) = (*terms > masks, by.negative);
             let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };

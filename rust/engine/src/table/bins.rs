@@ -35,7 +35,7 @@ impl<'a, S: Shape> Bins<'a, S> {
     pub fn fill(&mut self, entries: &mut &[u64]) -> Option<usize> {
         let (shape, size, mut left) = (self.shape, self.size, *entries);
         while let Some(entry) = left.split_off(..shape.slot()) {
-            let bin = shape.home(entry[0], entry, BINS);
+            let bin = shape.home(entry, BINS);
             let at = bin * size + self.filled[bin];
             crate::simd::prefetch(self.words.as_ptr().wrapping_add(at + 2 * shape.slot() + 8));
             self.words[at..at + shape.slot()].copy_from_slice(entry);

@@ -1,7 +1,7 @@
 //! A table for products that each come from one term, which it adds without a queue.
 
 use super::shape::Shape;
-use super::slots::{Slots, Updates};
+use super::slots::Slots;
 use super::{Drain, Filling, Multiplier, Setting, pack};
 use crate::error::Result;
 use crate::limbs;
@@ -36,17 +36,17 @@ impl Pick {
 /// Products of one term of H.
 #[derive(Clone, Copy)]
 pub struct Picked<'a> {
-    /// A key for each pick, with the monomial's bits left zero.
+    /// A key for each pick, with its monomial.
     pub keys: &'a [u64],
     pub picks: &'a [Pick],
-    /// Those of all terms of the source.
-    pub monomials: &'a [u32],
+    /// The integers of all terms of the source.
     pub values: &'a [u64],
 }
 
 /// As `Table`, for such products.
 pub trait TermTable {
-    /// Fails with `Error::Memory` when the arena is full.
+    /// Fails with `Error::Memory` when the arena is full. The sign of a multiplier that `is_minus_one`
+    /// must be part of the picks.
     fn add(&mut self, products: Picked, multiplier: &Multiplier) -> Result<()>;
     fn filling(&self) -> Filling;
     fn drain(self: Box<Self>, drain: &mut dyn Drain) -> Result<()>;
@@ -68,27 +68,22 @@ impl<'a, S: Shape> Direct<'a, S> {
     /// `add` gets a sum, a term's integer, and whether to subtract.
     fn add_with(
         &mut self,
-        Picked { keys, picks, monomials, values }: Picked,
-        numbers: &[u32],
+        Picked { keys, picks, values }: Picked,
         add: impl Fn(&mut [u64], &[u64], bool),
     ) -> Result<()> {
         let shape = self.shape;
+        // Checking all picks at once takes a few vector instructions.
+        let last = hot!(self.setting.isa, picks.iter().fold(0, |last, pick| pick.0.max(last)));
         assert!(keys.len() == picks.len() * shape.key());
-        assert!(values.len() == monomials.len() * shape.value());
-        self.slots.update(Updates {
-            entries: keys,
-            stride: shape.key(),
-            low_bits: move |index: usize| numbers[monomials[picks[index].term()] as usize].into(),
-            update: move |index: usize, sum: &mut [u64]| {
-                // SAFETY: each key has a pick, whose term `low_bits` has found among the monomials,
-                // and each of those has a value.
-                let (pick, value) = unsafe {
-                    let pick = *picks.get_unchecked(index);
-                    let start = pick.term() * shape.value();
-                    (pick, values.get_unchecked(start..start + shape.value()))
-                };
-                add(sum, value, pick.negative());
-            },
+        assert!(Pick(last).term() < values.len() / shape.value());
+        self.slots.update(keys, shape.key_width(), move |index, sum| {
+            // SAFETY: each key has a pick, and each pick an integer, as just asserted.
+            let (pick, value) = unsafe {
+                let pick = *picks.get_unchecked(index);
+                let start = pick.term() * shape.value();
+                (pick, values.get_unchecked(start..start + shape.value()))
+            };
+            add(sum, value, pick.negative());
         })
     }
 }
@@ -96,13 +91,9 @@ impl<'a, S: Shape> Direct<'a, S> {
 impl<S: Shape> TermTable for Direct<'_, S> {
     fn add(&mut self, products: Picked, by: &Multiplier) -> Result<()> {
         self.added += products.picks.len() as u64;
-        let numbers = &by.monomials[..];
         match by.unit {
-            Some(false) => self.add_with(products, numbers, limbs::add_or_subtract),
-            Some(true) => self.add_with(products, numbers, |sum, value, negative| {
-                limbs::add_or_subtract(sum, value, !negative);
-            }),
-            None => self.add_with(products, numbers, |sum, value, negative| {
+            Some(_) => self.add_with(products, limbs::add_or_subtract),
+            None => self.add_with(products, |sum, value, negative| {
                 by.add_product(sum, value, negative);
             }),
         }

@@ -88,7 +88,7 @@ pub struct Multiplier {
     /// For 1 and -1, which need no multiplication: whether it is -1.
     unit: Option<bool>,
     /// The number of the product with each of the source's monomials.
-    monomials: Vec<u32>,
+    pub monomials: Vec<u32>,
 }
 
 impl Multiplier {
@@ -101,9 +101,8 @@ impl Multiplier {
         }
     }
 
-    /// The number of the product with one of the source's monomials.
-    pub fn monomial(&self, source: u32) -> u32 {
-        self.monomials[source as usize]
+    pub fn is_minus_one(&self) -> bool {
+        self.unit == Some(true)
     }
 
     /// Adds `value` times its integer to `sum`, or subtracts it.

@@ -3,7 +3,7 @@
 use super::bins::{self, BINS, Bins};
 use super::entries::Entries;
 use super::shape::Shape;
-use super::slots::{Slots, Updates, first_words};
+use super::slots::{Slots, first_words};
 use super::{Drain, Filling, Multiplier, Products, Setting, Table, pack};
 use crate::chunk::block::Block;
 use crate::error::Result;
@@ -94,13 +94,8 @@ fn add_all<S: Shape>(
 ) -> Result<()> {
     for part in entries.chunks(2 * batch) {
         setting.control.check()?;
-        slots.update(Updates {
-            entries: part,
-            stride: shape.slot(),
-            low_bits: |_| 0,
-            update: move |index, sum: &mut [u64]| {
-                limbs::add(sum, &shape.at(part, index)[shape.key()..]);
-            },
+        slots.update(part, shape.slot(), move |index, sum| {
+            limbs::add(sum, &shape.at(part, index)[shape.key()..]);
         })?;
     }
     Ok(())

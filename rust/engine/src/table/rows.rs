@@ -6,7 +6,7 @@
 use super::pack::Packer;
 use super::scatter::{Placed, Scatter};
 use super::shape::Shape;
-use super::slots::{FULL_LOAD, Slots, Updates};
+use super::slots::{FULL_LOAD, Slots};
 use super::{Drain, Filling, Format, Multiplier, Products, Setting, Table, sort};
 use crate::chunk::block::Block;
 use crate::error::{Error, Result};
@@ -62,8 +62,7 @@ impl<'a, S: Shape> Rows<'a, S> {
             let place = end.wrapping_sub(value[0] as usize);
             places.next().into_iter().for_each(|to| *to = place);
         };
-        let stride = products.stride;
-        self.slots.update(Updates { entries: keys, stride, low_bits: |_| 0, update })?;
+        self.slots.update(keys, products.stride, update)?;
         let first = end.checked_sub(used).ok_or(Error::Memory)?;
         self.rows[first..end - std::mem::replace(&mut self.used, used)].fill(0);
         Ok(())

@@ -1,13 +1,21 @@
 //! The size of a table's slots: a key, then an integer.
 
+use crate::tally::{Exactly, Width};
+
 /// With a `Fixed` shape the loops over words unroll; `Dynamic` runs the same code at any size.
 pub trait Shape: Copy + 'static {
     /// The same keys, each with one word.
     type Index: Shape;
+    type Key: Width;
 
     fn index(self) -> Self::Index;
-    fn key(self) -> usize;
+    fn key_width(self) -> Self::Key;
     fn value(self) -> usize;
+
+    #[inline(always)]
+    fn key(self) -> usize {
+        self.key_width().get()
+    }
 
     #[inline(always)]
     fn slot(self) -> usize {
@@ -25,14 +33,13 @@ pub trait Shape: Copy + 'static {
         &self.at(words, index)[..self.key()]
     }
 
-    /// Which of so many parts a key belongs to, with `first` for its first word. It rises with the
-    /// hash for any number of parts.
+    /// Which of so many parts a key belongs to. It rises with the hash for any number of parts.
     #[inline(always)]
-    fn home(self, first: u64, key: &[u64], parts: usize) -> usize {
+    fn home(self, key: &[u64], parts: usize) -> usize {
         let mix = |hash: u64, word: &u64| {
             (hash.rotate_left(26) ^ word).wrapping_mul(0xD6E8_FEB8_6659_FD93)
         };
-        let hash = key[1..self.key()].iter().fold(mix(0, &first), mix);
+        let hash = key[..self.key()].iter().fold(0, mix);
         ((u128::from(hash) * parts as u128) >> 64) as usize
     }
 }
@@ -42,14 +49,15 @@ pub struct Fixed<const KEY: usize, const VALUE: usize>;
 
 impl<const KEY: usize, const VALUE: usize> Shape for Fixed<KEY, VALUE> {
     type Index = Fixed<KEY, 1>;
+    type Key = Exactly<KEY>;
 
     fn index(self) -> Self::Index {
         Fixed
     }
 
     #[inline(always)]
-    fn key(self) -> usize {
-        KEY
+    fn key_width(self) -> Self::Key {
+        Exactly
     }
 
     #[inline(always)]
@@ -66,13 +74,14 @@ pub struct Dynamic {
 
 impl Shape for Dynamic {
     type Index = Self;
+    type Key = usize;
 
     fn index(self) -> Self {
         Self { value: 1, ..self }
     }
 
     #[inline(always)]
-    fn key(self) -> usize {
+    fn key_width(self) -> usize {
         self.key
     }
 

@@ -7,7 +7,8 @@ use super::Setting;
 use super::shape::Shape;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::simd::{Isa, Simd, Vectorised, keep_scalar, prefetch};
+use crate::simd::{Isa, Simd, Vectorised, prefetch};
+use crate::tally::Width;
 
 const LANES: usize = 4;
 /// The load at which the table doubles, and the one at which a table that cannot is full.
@@ -23,8 +24,8 @@ pub struct Slots<'a, S> {
     arena: &'a mut [u64],
     buckets: usize,
     len: usize,
-    /// For each entry at hand: the first word of its key, and the word at which its search begins.
-    aims: Vec<(u64, usize)>,
+    /// For each entry at hand: the word at which its search begins.
+    homes: Vec<usize>,
     isa: Isa,
     control: &'a Control,
 }
@@ -48,23 +49,12 @@ fn word_at(shape: impl Shape, lane: usize, word: usize) -> usize {
     }
 }
 
-/// Keys, and what to do with their integers.
-pub struct Updates<'a, L, U> {
-    /// `stride` words for each entry, which begin with its key.
-    pub entries: &'a [u64],
-    pub stride: usize,
-    /// Gives further bits for the first word of an entry's key.
-    pub low_bits: L,
-    /// Gets each entry's position, in order, and its key's integer, which is zero at first.
-    pub update: U,
-}
-
 impl<'a, S: Shape> Slots<'a, S> {
     pub fn new(shape: S, arena: &'a mut [u64], setting: Setting<'a>) -> Result<Self> {
         let Setting { expected, isa, control, .. } = setting;
         let words = first_words(shape, arena.len(), expected);
         let buckets = words / (LANES * shape.slot());
-        let mut slots = Self { shape, arena, buckets, len: 0, aims: Vec::new(), isa, control };
+        let mut slots = Self { shape, arena, buckets, len: 0, homes: Vec::new(), isa, control };
         slots.clear(words)?;
         Ok(slots)
     }
@@ -86,29 +76,25 @@ impl<'a, S: Shape> Slots<'a, S> {
         Ok(())
     }
 
+    /// Calls `update` with each entry's position, in order, and its key's integer, which is zero at
+    /// first. An entry is `stride` words, and begins with a key.
     #[inline(always)]
-    pub fn update<L, U>(&mut self, updates: Updates<L, U>) -> Result<()>
-    where
-        L: Fn(usize) -> u64,
-        U: FnMut(usize, &mut [u64]),
-    {
-        let (shape, Updates { entries, stride, low_bits, update }) = (self.shape, updates);
-        let count = entries.len() / stride;
+    pub fn update(
+        &mut self,
+        entries: &[u64],
+        stride: impl Width,
+        update: impl FnMut(usize, &mut [u64]),
+    ) -> Result<()> {
+        let (shape, count) = (self.shape, entries.len() / stride.get());
         if (self.len + count) as f64 > GROW_LOAD * (LANES * self.buckets) as f64 {
             self.reserve(self.len + count)?;
         }
-        if self.aims.len() < count + LOOKAHEAD {
-            self.aims.resize(count + LOOKAHEAD, (0, 0));
+        if self.homes.len() < count + LOOKAHEAD {
+            self.homes.resize(count + LOOKAHEAD, 0);
         }
-        let (aims, buckets) = (&mut self.aims[..count + LOOKAHEAD], self.buckets);
-        for (index, aim) in aims[..count].iter_mut().enumerate() {
-            let key = &entries[index * stride..][..shape.key()];
-            let first = key[0] | low_bits(index);
-            *aim = (first, shape.home(first, key, buckets) * LANES * shape.slot());
-            keep_scalar();
-        }
-        let table = &mut self.arena[..buckets * LANES * shape.slot()];
-        self.len += self.isa.vectorise(Search { shape, table, aims, entries, stride, update });
+        let table = &mut self.arena[..self.buckets * LANES * shape.slot()];
+        let homes = &mut self.homes[..count + LOOKAHEAD];
+        self.len += self.isa.vectorise(Search { shape, table, homes, entries, stride, update });
         Ok(())
     }
 
@@ -140,7 +126,7 @@ impl<'a, S: Shape> Slots<'a, S> {
                 true
             })
         };
-        let (home, mut late) = (|entry: &[u64]| shape.home(entry[0], entry, buckets), Vec::new());
+        let (home, mut late) = (|entry: &[u64]| shape.home(entry, buckets), Vec::new());
         for (start, index) in (end - packed..end).step_by(slot).zip(0..) {
             if index % STRIDE == 0 {
                 self.control.check()?;
@@ -188,35 +174,48 @@ impl<'a, S: Shape> Slots<'a, S> {
     }
 }
 
+#[cold]
+#[inline(always)]
+fn rarely() {}
+
 /// Finds or makes the slot of each entry, and counts those that it made.
-struct Search<'a, S, U> {
+struct Search<'a, S, W, U> {
     shape: S,
     table: &'a mut [u64],
-    /// `LOOKAHEAD` more than there are entries.
-    aims: &'a [(u64, usize)],
+    /// Room for `LOOKAHEAD` more than there are entries.
+    homes: &'a mut [usize],
     entries: &'a [u64],
-    stride: usize,
+    stride: W,
     update: U,
 }
 
-impl<S: Shape, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, S, U> {
+impl<S: Shape, W: Width, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, S, W, U> {
     type Output = usize;
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> usize {
-        let Self { shape, table, aims, entries, stride, mut update } = self;
-        let (size, base, mut added) = (LANES * shape.slot(), table.as_ptr(), 0);
-        let fetch = |&(_, home): &(u64, usize)| {
+        let Self { shape, table, homes, entries, stride, mut update } = self;
+        let (size, count, stride) = (LANES * shape.slot(), homes.len() - LOOKAHEAD, stride.get());
+        assert!(stride >= shape.key() && entries.len() >= count * stride);
+        // SAFETY: as just asserted, for an index below `count`.
+        let key = |index: usize| unsafe {
+            entries.get_unchecked(index * stride..index * stride + shape.key())
+        };
+        let (buckets, base, mut added) = (table.len() / size, table.as_ptr(), 0);
+        for (index, home) in homes[..count].iter_mut().enumerate() {
+            *home = shape.home(key(index), buckets) * size;
+        }
+        let fetch = |home: usize| {
             prefetch(base.wrapping_add(home));
             if size > 8 {
                 prefetch(base.wrapping_add(home + size - 1));
             }
         };
-        aims[..LOOKAHEAD.min(aims.len() - LOOKAHEAD)].iter().for_each(fetch);
-        for (index, window) in aims.windows(LOOKAHEAD + 1).enumerate() {
-            fetch(&window[LOOKAHEAD]);
-            let (first, mut at) = window[0];
-            let word = |word| if word == 0 { first } else { entries[index * stride + word] };
+        homes[..LOOKAHEAD.min(count)].iter().copied().for_each(fetch);
+        let (homes, ahead) = (&homes[..count], &homes[LOOKAHEAD..][..count]);
+        for index in 0..count {
+            fetch(ahead[index]);
+            let (key, mut at) = (key(index), homes[index]);
             loop {
                 // SAFETY: `at` is the start of a bucket, as a home is one, and the step below wraps
                 // at the table's end.
@@ -224,7 +223,7 @@ impl<S: Shape, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, S, U> {
                 let (keys, sums) = bucket.split_at_mut(LANES * shape.key());
                 let (keys, mut found, mut vacant) = (keys.as_chunks_mut::<LANES>().0, !0, !0);
                 for (i, &four) in keys.iter().enumerate() {
-                    found &= simd.equal(four, word(i));
+                    found &= simd.equal(four, key[i]);
                     vacant &= simd.equal(four, 0);
                 }
                 // One test for both "new" and "found", which cannot be told apart in advance. A
@@ -232,10 +231,11 @@ impl<S: Shape, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, S, U> {
                 if found | vacant != 0 {
                     let lane = (found | vacant).trailing_zeros() as usize % LANES;
                     added += usize::from(found == 0);
-                    keys.iter_mut().enumerate().for_each(|(i, four)| four[lane] = word(i));
+                    keys.iter_mut().zip(key).for_each(|(four, &word)| four[lane] = word);
                     update(index, &mut sums[lane * shape.value()..][..shape.value()]);
                     break;
                 }
+                rarely();
                 at = if at + size == table.len() { 0 } else { at + size };
             }
         }
@@ -270,17 +270,15 @@ mod tests {
         let (mut slots, mut sums) = (Slots::new(shape, arena, setting).unwrap(), BTreeMap::new());
         loop {
             // Keys share words, and most of those are zero.
-            let word = |i| if i % words == 0 { rng.u64(..2000) << 1 } else { rng.u64(..4) / 3 };
+            let word = |i| if i % words == 0 { rng.u64(1..2000) } else { rng.u64(..4) / 3 };
             let entries = &Vec::from_iter((0..37 * words).map(word));
-            let low_bits = |index: usize| u64::from(index % 2 == 1 || entries[index * words] == 0);
             let step = |index: usize| (index as u64 % 3).wrapping_sub(1);
             let update = |index, sum: &mut [u64]| sum[0] = sum[0].wrapping_add(step(index));
-            if slots.update(Updates { entries, stride: words, low_bits, update }).is_err() {
+            if slots.update(entries, words, update).is_err() {
                 break;
             }
             for (index, key) in entries.chunks(words).enumerate() {
-                let key = [&[key[0] | low_bits(index)], &key[1..]].concat();
-                update(index, std::slice::from_mut(sums.entry(key).or_insert(0)));
+                update(index, std::slice::from_mut(sums.entry(key.to_vec()).or_insert(0)));
             }
             assert_eq!(slots.len(), sums.len());
         }
