@@ -61,7 +61,17 @@ pub fn is_negative(limbs: &[u64]) -> bool {
 }
 
 #[inline(always)]
+fn wide(low: u64, high: u64) -> u128 {
+    u128::from(high) << 64 | u128::from(low)
+}
+
+#[inline(always)]
 pub fn add(sum: &mut [u64], term: &[u64]) {
+    if let ([low, high], &[a, b]) = (&mut *sum, term) {
+        let total = wide(*low, *high).wrapping_add(wide(a, b));
+        (*low, *high) = (total as u64, (total >> 64) as u64);
+        return;
+    }
     let mut carry = false;
     for (sum, &term) in sum.iter_mut().zip(term) {
         (*sum, carry) = sum.carrying_add(term, carry);
@@ -73,7 +83,6 @@ pub fn add(sum: &mut [u64], term: &[u64]) {
 pub fn add_or_subtract(sum: &mut [u64], term: &[u64], subtract: bool) {
     let flip = u64::from(subtract).wrapping_neg();
     if let ([low, high], &[a, b]) = (&mut *sum, term) {
-        let wide = |low: u64, high: u64| u128::from(high) << 64 | u128::from(low);
         let total = wide(*low ^ flip, *high ^ flip).wrapping_add(wide(a, b));
         (*low, *high) = (total as u64 ^ flip, (total >> 64) as u64 ^ flip);
         return;
@@ -91,6 +100,14 @@ pub fn negate_if(limbs: &mut [u64], negative: bool) {
     let (flip, mut borrow) = (u64::from(negative).wrapping_neg(), false);
     for limb in limbs {
         (*limb, borrow) = (*limb ^ flip).borrowing_sub(flip, borrow);
+    }
+}
+
+#[inline(always)]
+pub fn copy_negated_if(to: &mut [u64], from: &[u64], negative: bool) {
+    let (flip, mut borrow) = (u64::from(negative).wrapping_neg(), false);
+    for (to, from) in to.iter_mut().zip(from) {
+        (*to, borrow) = (from ^ flip).borrowing_sub(flip, borrow);
     }
 }
 

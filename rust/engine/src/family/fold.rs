@@ -3,11 +3,11 @@
 //! With few symmetries it is the smallest image. With more, all images are hashed at once, and only
 //! the one with the smallest hash is built. Neither choice depends on sites that no string uses.
 
+use super::kernel::Pick;
 use super::permutation::{NOWHERE, Permutation, move_bits};
 use super::space::{Map, Recolouring, Space, mix};
 use super::stored::{Family, Mask, members};
 use crate::simd::{Lanes, Simd};
-use crate::table::Pick;
 use crate::tally::Width;
 use crate::{bitmap, limbs};
 

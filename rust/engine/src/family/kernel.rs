@@ -9,12 +9,44 @@ use super::space::{Site, Space, Term};
 use super::stored::{Family, has};
 use crate::bitmap;
 use crate::model::pauli;
-use crate::table::Pick;
 
 /// So many products are made at a time, which keeps their arrays in the first cache.
 pub const BATCH: usize = 8 * GROUP;
 /// `Action::select` writes eight picks at a time.
 pub type Picks = [Pick; BATCH + 8];
+
+/// The position of a term in its sheet, and whether its product enters with a minus sign.
+#[derive(Clone, Copy, Default)]
+pub struct Pick(u32);
+
+impl Pick {
+    #[inline(always)]
+    pub fn new(term: u32, negative: bool) -> Self {
+        debug_assert!(term < 1 << 31);
+        Self(term << 1 | u32::from(negative))
+    }
+
+    #[inline(always)]
+    pub fn term(self) -> usize {
+        self.0 as usize >> 1
+    }
+
+    #[inline(always)]
+    pub fn negative(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    #[inline(always)]
+    pub fn negated_if(self, negative: bool) -> Self {
+        Self(self.0 ^ u32::from(negative))
+    }
+
+    /// Its position in a list of the terms from `first` on, each followed by its opposite.
+    #[inline(always)]
+    pub fn signed_from(self, first: usize) -> u32 {
+        self.0 - 2 * first as u32
+    }
+}
 
 /// By byte: the positions of its set bits.
 static ONES: [[u8; 8]; 256] = {
@@ -110,9 +142,6 @@ impl Action {
             let (odd, negative) = self.powers(sheet, group);
             if odd == 0 {
                 continue;
-            }
-            if odd != u64::MAX {
-                sheet.fetch(group, odd);
             }
             let negative = negative ^ u64::from(negated).wrapping_neg();
             let bytes = odd.to_le_bytes().into_iter().zip(negative.to_le_bytes());

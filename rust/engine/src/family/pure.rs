@@ -6,7 +6,7 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::build::Context;
-use super::kernel::Action;
+use super::kernel::{Action, Pick};
 use super::sheet::Sheet;
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
@@ -17,7 +17,7 @@ use crate::chunk::block::{Block, MAX_STRINGS};
 use crate::class::Window;
 use crate::error::Result;
 use crate::limbs;
-use crate::table::{Drain, Pick};
+use crate::table::Drain;
 
 /// A bunch ends before its strings have more sites than this between them, unless one alone has.
 const BUNCH_SITES: usize = 512;
@@ -103,7 +103,7 @@ impl Pure {
                     let (at, value) = (self.values.len(), self.products.len() as u32);
                     self.values.resize(at + self.limbs, 0);
                     let subtract = negative ^ pick.negative();
-                    by.add_product(
+                    by.multiply(
                         &mut self.values[at..],
                         &sheet.values[term * self.limbs..][..self.limbs],
                         subtract,

@@ -3,9 +3,7 @@
 
 use smallvec::SmallVec;
 
-use crate::bitmap;
 use crate::chunk::block::Block;
-use crate::simd::prefetch;
 
 /// The terms that one word of a bitmap covers.
 pub const GROUP: usize = 64;
@@ -59,21 +57,6 @@ impl Sheet {
 
     pub fn groups(&self) -> usize {
         self.len().div_ceil(GROUP)
-    }
-
-    /// Starts loading the monomials and integers of some terms of a group.
-    #[inline(always)]
-    pub fn fetch(&self, group: usize, terms: u64) {
-        let (monomials, values) = (self.monomials.as_ptr(), self.values.as_ptr());
-        // The lowest bit of each byte that has any.
-        const LOW: u64 = u64::MAX / 0xFF * 0x7F;
-        for term in bitmap::ones(((((terms & LOW) + LOW) | terms) & !LOW) >> 7) {
-            prefetch(monomials.wrapping_add(GROUP * group + term).cast());
-            prefetch(values.wrapping_add((GROUP * group + term) * self.limbs));
-            if self.limbs > 1 {
-                prefetch(values.wrapping_add((GROUP * group + term + 4) * self.limbs));
-            }
-        }
     }
 
     pub fn clear(&mut self) {

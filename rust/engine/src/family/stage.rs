@@ -6,20 +6,20 @@ use std::rc::Rc;
 use super::build::Context;
 use super::by_width;
 use super::fold::{Fold, parity};
-use super::kernel::{Action, BATCH, Picks};
+use super::kernel::{Action, BATCH, Pick, Picks};
 use super::permutation::Permutation;
 use super::sheet::{GROUP, Sheet};
 use super::stored::Mask;
 use crate::error::Result;
 use crate::limbs;
 use crate::simd::{Simd, Vectorised};
-use crate::table::{Multiplier, Pick, Picked};
+use crate::table::{Multiplier, Summands};
 use crate::tally::Width;
 
-/// Long keys are made a few at a time, so that they take no more than these words.
-const KEY_WORDS: usize = 1 << 13;
+/// Long products are made a few at a time, so that they take no more than these words.
+const MOST_WORDS: usize = 1 << 13;
 
-pub type Sink<'a> = dyn FnMut(Picked, &Multiplier) -> Result<()> + 'a;
+pub type Sink<'a> = dyn FnMut(Summands) -> Result<()> + 'a;
 /// The keys from the first, and below the second. Either may be open.
 pub type Span = (Option<Mask>, Option<Mask>);
 
@@ -52,14 +52,26 @@ pub struct Stage {
     moved: Vec<u64>,
     numbered: Vec<u64>,
     first: Option<usize>,
+    /// The integers of that run, each followed by its opposite, or else those of a batch.
+    values: Vec<u64>,
+    positions: Vec<u32>,
     keys: Vec<u64>,
     picks: Box<Picks>,
 }
 
 impl Default for Stage {
     fn default() -> Self {
-        let (moves, moved, numbered, first, keys) = Default::default();
-        Self { moves, moved, numbered, first, keys, picks: Box::new([Pick::default(); _]) }
+        let (moves, moved, numbered, first, values, positions, keys) = Default::default();
+        Self {
+            moves,
+            moved,
+            numbered,
+            first,
+            values,
+            positions,
+            keys,
+            picks: Box::new([Pick::default(); _]),
+        }
     }
 }
 
@@ -72,8 +84,8 @@ impl Stage {
         fold: &mut Option<Fold>,
         sink: &mut Sink,
     ) -> Result<()> {
-        let (words, Sheet { values, .. }) = (bundled.words, sheet);
-        let most = BATCH.min(KEY_WORDS.div_ceil(words));
+        let (words, limbs) = (bundled.words, sheet.limbs);
+        let most = BATCH.min(MOST_WORDS.div_ceil(words + limbs));
         self.keys.resize(self.keys.len().max(most * words), 0);
         let shared = bundled.shared && most == BATCH;
         let step = if shared { BATCH / GROUP } else { sheet.groups() };
@@ -90,20 +102,24 @@ impl Stage {
                 if shared && numbered.replace(own) != Some(own) {
                     let monomials = (&sheet.monomials[terms.clone()], &multiplier.monomials[..]);
                     by_width!(words, width => hot!(isa, self.number_all(width, monomials)));
+                    let values = &sheet.values[terms.start * limbs..terms.end * limbs];
+                    by_width!(limbs, width => hot!(isa, self.multiply_all(width, values, multiplier)));
                 }
-                let (mut groups, negated) =
-                    (start..end, bundled.negative ^ multiplier.is_minus_one());
+                let mut groups = start..end;
                 while !groups.is_empty() {
                     control.check()?;
                     let source = (sheet, &mut groups);
-                    let count = hot!(isa, action.select(source, negated, &mut self.picks));
+                    let count = hot!(isa, action.select(source, bundled.negative, &mut self.picks));
                     for first in (0..count).step_by(most) {
                         let (picks, fold) = (first..count.min(first + most), fold.as_mut());
                         let batch = Batch { stage: self, bundled, sheet, picks, feed, fold };
                         let kept = by_width!(words, width => isa.vectorise((batch, width)));
-                        let (keys, picks) =
-                            (&self.keys[..kept * words], &self.picks[first..][..kept]);
-                        sink(Picked { keys, picks, values }, multiplier)?;
+                        let picks = first..first + kept;
+                        by_width!(limbs, width => hot!(isa, self.find_values(width, picks, sheet, multiplier)));
+                        let Self { keys, positions, values, .. } = &*self;
+                        if kept > 0 {
+                            sink(Summands { keys: &keys[..kept * words], positions, values })?;
+                        }
                     }
                 }
             }
@@ -126,6 +142,39 @@ impl Stage {
         self.numbered.clone_from(&self.moved);
         for (key, &monomial) in self.numbered.chunks_exact_mut(width.get()).zip(monomials) {
             key[0] |= u64::from(numbers[monomial as usize]);
+        }
+    }
+
+    #[inline(always)]
+    fn multiply_all(&mut self, width: impl Width, values: &[u64], by: &Multiplier) {
+        let limbs = width.get();
+        self.values.resize(self.values.len().max(2 * values.len()), 0);
+        for (both, value) in self.values.chunks_exact_mut(2 * limbs).zip(values.chunks_exact(limbs))
+        {
+            let (product, opposite) = both.split_at_mut(limbs);
+            by.multiply(product, value, false);
+            by.multiply(opposite, value, true);
+        }
+    }
+
+    /// Fills `positions` for some picks, and `values` unless feeds share them.
+    #[inline(always)]
+    fn find_values(
+        &mut self,
+        width: impl Width,
+        picks: Range<usize>,
+        sheet: &Sheet,
+        by: &Multiplier,
+    ) {
+        let (limbs, picks, values) = (width.get(), &self.picks[picks], &sheet.values[..]);
+        self.positions.clear();
+        if let Some(first) = self.first {
+            return self.positions.extend(picks.iter().map(|pick| pick.signed_from(first)));
+        }
+        self.positions.extend(0..picks.len() as u32);
+        self.values.resize(self.values.len().max(picks.len() * limbs), 0);
+        for (product, pick) in self.values.chunks_exact_mut(limbs).zip(picks) {
+            by.multiply(product, &values[pick.term() * limbs..][..limbs], pick.negative());
         }
     }
 }

@@ -188,8 +188,7 @@ impl Builder {
             let (isa, control, expected) = (context.isa, context.control, expected as usize);
             let mut table =
                 table::of_terms(arena, Setting { format: &format, expected, isa, control })?;
-            let outcome =
-                self.fill(target, sources, &span, &mut |products, by| table.add(products, by));
+            let outcome = self.fill(target, sources, &span, &mut |products| table.add(products));
             match outcome {
                 Ok(()) => {
                     let filling = table.filling();
@@ -223,7 +222,7 @@ impl Builder {
     ) -> Result<Vec<Span>> {
         let (mut sample, mut seen, mut every) = (Vec::new(), 0usize, 1);
         let (words, string) = (target.keys.words(), !limbs::mask(target.keys.shift));
-        self.fill(target, sources, &span, &mut |products, _| {
+        self.fill(target, sources, &span, &mut |products| {
             for key in products.keys.chunks_exact(words) {
                 sample.extend(seen.is_multiple_of(every).then(|| Mask::from_slice(key)));
                 seen += 1;

@@ -59,7 +59,7 @@ impl<S: Shape, const UNIT: bool> Entries<'_, S, UNIT> {
             self;
         let (starts, monomials) = (&source.starts[..], &source.monomials[..]);
         let (values, numbers) = (&source.values[..], &multiplier.monomials[..]);
-        let (flip, mut count) = (UNIT && multiplier.is_minus_one(), 0);
+        let (flip, mut count) = (UNIT && multiplier.unit == Some(true), 0);
         assert!(stride >= shape.key() && longer.len() >= origins.len());
         let products = keys.chunks_exact(stride).zip(origins).zip(0..);
         for (entry, ((key, origin), product)) in
@@ -93,7 +93,8 @@ impl<S: Shape, const UNIT: bool> Entries<'_, S, UNIT> {
             self;
         let (starts, monomials) = (&source.starts[..], &source.monomials[..]);
         let (values, numbers) = (&source.values[..], &multiplier.monomials[..]);
-        let (flip, room, mut left) = (UNIT && multiplier.is_minus_one(), entries.len(), *longer);
+        let (flip, room, mut left) =
+            (UNIT && multiplier.unit == Some(true), entries.len(), *longer);
         while let [product, later @ ..] = left {
             let Origin { string, turn } = origins[*product as usize];
             let (end, start) = (starts[usize::from(string) + 1], starts[usize::from(string)]);

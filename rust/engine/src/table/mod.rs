@@ -22,7 +22,7 @@ use crate::error::Result;
 use crate::limbs;
 use crate::simd::Isa;
 use direct::Direct;
-pub use direct::{Pick, Picked, TermTable};
+pub use direct::{Summands, TermTable};
 use queued::Queued;
 use rows::Rows;
 use shape::{Dynamic, Fixed};
@@ -101,13 +101,21 @@ impl Multiplier {
         }
     }
 
-    pub fn is_minus_one(&self) -> bool {
-        self.unit == Some(true)
+    /// Writes `value` times its integer, or the opposite.
+    #[inline(always)]
+    pub fn multiply(&self, product: &mut [u64], value: &[u64], negative: bool) {
+        match self.unit {
+            Some(flip) => limbs::copy_negated_if(product, value, negative ^ flip),
+            None => {
+                product.fill(0);
+                self.add_product(product, value, negative);
+            }
+        }
     }
 
     /// Adds `value` times its integer to `sum`, or subtracts it.
     #[inline(always)]
-    pub fn add_product(&self, sum: &mut [u64], value: &[u64], subtract: bool) {
+    fn add_product(&self, sum: &mut [u64], value: &[u64], subtract: bool) {
         limbs::add_product(sum, &self.integers[usize::from(subtract)][..sum.len()], value);
     }
 }

@@ -53,7 +53,7 @@ impl<S: Shape> Scatter<S> {
             self.terms.resize(room, 0);
             self.places.resize(room, 0);
         }
-        hot!(isa, self.list(products, source, by.is_minus_one()));
+        hot!(isa, self.list(products, source, by.unit == Some(true)));
         match by.unit {
             Some(_) => hot!(isa, self.add_listed(source, by, rows, limbs::add_or_subtract)),
             None => hot!(

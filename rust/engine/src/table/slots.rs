@@ -7,7 +7,7 @@ use super::Setting;
 use super::shape::Shape;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::simd::{Isa, Simd, Vectorised, prefetch};
+use crate::simd::{Isa, Simd, Vectorised, keep_scalar, prefetch};
 use crate::tally::Width;
 
 const LANES: usize = 4;
@@ -204,6 +204,7 @@ impl<S: Shape, W: Width, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, 
         let (buckets, base, mut added) = (table.len() / size, table.as_ptr(), 0);
         for (index, home) in homes[..count].iter_mut().enumerate() {
             *home = shape.home(key(index), buckets) * size;
+            keep_scalar();
         }
         let fetch = |home: usize| {
             prefetch(base.wrapping_add(home));
