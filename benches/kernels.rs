@@ -61,11 +61,11 @@ fn blocks(criterion: &mut Criterion) {
         group.bench_function(format!("encode/{path}"), |bencher| {
             bencher.iter(|| {
                 bytes.clear();
-                block.encode(&mut bytes, scratch, isa);
+                block.encode(&mut bytes, true, scratch, isa);
             })
         });
         bytes.clear();
-        block.encode(&mut bytes, scratch, isa);
+        block.encode(&mut bytes, true, scratch, isa);
         bytes.extend([0; PADDING]);
         group.bench_function(format!("decode/{path}"), |bencher| {
             bencher.iter(|| decoded.decode(&bytes, 4, scratch, isa).unwrap())

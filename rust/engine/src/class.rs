@@ -99,7 +99,13 @@ impl Window {
     #[inline(always)]
     pub fn contains(self, hash: u16) -> bool {
         // The smallest of several hashes is skewed towards zero; the product spreads it evenly.
-        u32::from(hash.wrapping_mul(0x9E37)).wrapping_sub(self.start) < self.width()
+        self.spans(hash.wrapping_mul(0x9E37))
+    }
+
+    /// As `contains`, for a hash that is already even.
+    #[inline(always)]
+    pub fn spans(self, hash: u16) -> bool {
+        u32::from(hash).wrapping_sub(self.start) < self.width()
     }
 
     pub fn split(self, parts: u32) -> impl Iterator<Item = Self> {

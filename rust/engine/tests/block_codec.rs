@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use qcommute_engine::{Block, Isa, PADDING, Scratch};
+use qcommute_engine::{Block, Isa, PADDING, Scratch, limbs};
 
 const MONOMIALS: usize = 300;
 
@@ -25,13 +25,19 @@ fn random_block(rng: &mut Rng) -> Block {
         (0..strings).map(|_| columns.iter_mut().map(|next| next()).collect()).collect();
     let mut limbs: Vec<_> = (0..block.limbs).map(|_| numbers(rng)).collect();
     let (longest, stored) = (rng.choice([1, 2, 7]).unwrap(), rng.usize(1..=block.limbs));
+    let repeats = rng.bool();
     for key in keys {
         block.keys.iter_mut().zip(key).for_each(|(column, word)| column.push(word));
         for _ in 0..rng.usize(1..=longest) {
             block.monomials.push(rng.u32(..MONOMIALS as u32));
             let sign = u64::from(rng.bool()).wrapping_neg();
             let limb = |i: usize| if i < stored { limbs[i]() ^ sign } else { sign };
-            block.values.extend((0..block.limbs).map(limb));
+            let mut value = Vec::from_iter((0..block.limbs).map(limb));
+            if repeats && !block.values.is_empty() && rng.bool() {
+                value = block.value(rng.usize(..block.monomials.len() - 1)).to_vec();
+                limbs::negate_if(&mut value, rng.bool());
+            }
+            block.values.extend(value);
         }
         block.starts.push(block.monomials.len() as u32);
     }
@@ -40,7 +46,7 @@ fn random_block(rng: &mut Rng) -> Block {
 
 fn encode(block: &Block, isa: Isa) -> Vec<u8> {
     let mut bytes = Vec::new();
-    block.encode(&mut bytes, &mut Scratch::default(), isa);
+    block.encode(&mut bytes, true, &mut Scratch::default(), isa);
     bytes
 }
 
@@ -61,6 +67,19 @@ fn a_block_comes_back_as_it_went_in() {
             assert!(decode(&bytes, &block, isa, scratch) == Some(block.clone()), "seed {seed}");
         }
     }
+}
+
+#[test]
+fn only_a_block_that_may_share_magnitudes_does() {
+    let (scratch, mut saved) = (&mut Scratch::default(), 0);
+    for seed in 0..300 {
+        let (block, mut plain) = (random_block(&mut Rng::with_seed(seed)), Vec::new());
+        block.encode(&mut plain, false, scratch, Isa::detect());
+        assert!(usize::from(plain[8]) <= block.limbs && plain[9..12] == [0; 3], "seed {seed}");
+        assert!(decode(&plain, &block, Isa::detect(), scratch) == Some(block.clone()));
+        saved += usize::from(4 * encode(&block, Isa::detect()).len() < 3 * plain.len());
+    }
+    assert!(saved > 20, "{saved}");
 }
 
 #[test]

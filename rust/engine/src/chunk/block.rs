@@ -2,6 +2,7 @@
 
 use super::column;
 pub use super::column::PADDING;
+use super::repeats::{self, Repeats};
 use crate::simd::{Isa, Simd, Vectorised};
 use crate::{bitmap, limbs};
 
@@ -11,6 +12,8 @@ const MAX_KEY_WORDS: usize = 1 << 12;
 const MAX_VALUE_WORDS: usize = 1 << 14;
 /// Columns are cut at this length, so that their widths can follow the data.
 const COLUMN_LEN: usize = 1 << 10;
+/// In the count of stored limbs, it says that the block leaves out repeated magnitudes.
+const REPEATS: usize = 1 << 31;
 
 /// A *term* is one monomial of one string's coefficient.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -102,17 +105,25 @@ impl Block {
         row == 0 || self.keys.iter().any(|column| column[row] != column[row - 1])
     }
 
-    /// Appends the encoding of a block that is not empty.
-    pub fn encode(&self, out: &mut Vec<u8>, scratch: &mut Scratch, isa: Isa) {
-        let Scratch { tags, column, spare: magnitudes } = scratch;
+    /// Appends the encoding of a block that is not empty. Format 1 does not know how to `share`
+    /// magnitudes between terms.
+    pub fn encode(&self, out: &mut Vec<u8>, share: bool, scratch: &mut Scratch, isa: Isa) {
+        let Scratch { tags, column, spare: magnitudes, repeats } = scratch;
         match self.limbs {
             1 => hot!(isa, self.split_signs(1, tags, magnitudes)),
             2 => hot!(isa, self.split_signs(2, tags, magnitudes)),
             limbs => hot!(isa, self.split_signs(limbs, tags, magnitudes)),
         }
+        let shared = share
+            && match self.limbs {
+                1 => hot!(isa, repeats.find(magnitudes, 1)),
+                2 => hot!(isa, repeats.find(magnitudes, 2)),
+                limbs => hot!(isa, repeats.find(magnitudes, limbs)),
+            };
+        let magnitudes = if shared { &repeats.distinct } else { &*magnitudes };
         let limb = |i: usize| magnitudes.chunks_exact(self.limbs).map(move |limbs| limbs[i]);
         let top = (1..self.limbs).rfind(|&i| limb(i).any(|limb| limb != 0)).unwrap_or(0);
-        for count in [self.len(), tags.len(), top + 1] {
+        for count in [self.len(), tags.len(), top + 1 + REPEATS * usize::from(shared)] {
             out.extend((count as u32).to_le_bytes());
         }
         for keys in self.keys.iter().chain(&self.places) {
@@ -122,6 +133,9 @@ impl Block {
             put(column, out, isa);
         }
         put(tags, out, isa);
+        if shared {
+            put(&mut repeats.steps, out, isa);
+        }
         for i in 0..=top {
             column.clear();
             column.extend(limb(i));
@@ -148,11 +162,12 @@ impl Block {
         &mut self,
         mut bytes: &[u8],
         monomials: usize,
-        Scratch { tags, column, spare }: &mut Scratch,
+        Scratch { tags, column, spare, repeats }: &mut Scratch,
         isa: Isa,
     ) -> Option<()> {
         let mut count = || Some(u32::from_le_bytes(take(&mut bytes)?) as usize);
         let (strings, terms, stored) = (count()?, count()?, count()?);
+        let (shared, stored) = (stored >= REPEATS, stored % REPEATS);
         if !(1..=MAX_STRINGS).contains(&strings)
             || !(strings..=MAX_VALUE_WORDS + monomials).contains(&terms)
             || !(1..=self.limbs).contains(&stored)
@@ -170,8 +185,18 @@ impl Block {
         bytes = get(bytes, tags, spare, isa)?;
         hot!(isa, self.read_tags(tags, strings, monomials))?;
         column.resize(column.len().max(terms * stored), 0);
+        let Repeats { distinct, steps, .. } = repeats;
+        if shared {
+            steps.resize(terms, 0);
+            bytes = get(bytes, steps, spare, isa)?;
+            distinct.resize(hot!(isa, repeats::resolve(steps))?, 0);
+        }
         for limb in column.chunks_exact_mut(terms).take(stored) {
-            bytes = get(bytes, limb, spare, isa)?;
+            bytes = get(bytes, if shared { distinct } else { limb }, spare, isa)?;
+            if shared {
+                let distinct = &distinct[..];
+                limb.iter_mut().zip(&*steps).for_each(|(to, &at)| *to = distinct[at as usize]);
+            }
         }
         self.values.resize(terms * self.limbs, 0);
         let values = &mut self.values[..];
@@ -218,6 +243,7 @@ pub struct Scratch {
     tags: Vec<u64>,
     column: Vec<u64>,
     spare: Vec<u64>,
+    repeats: Repeats,
 }
 
 /// The steps from key to key modulo the keys' width, which it returns.

@@ -4,6 +4,7 @@ pub mod block;
 mod column;
 mod idle;
 pub mod reader;
+mod repeats;
 pub mod writer;
 
 use std::path::PathBuf;

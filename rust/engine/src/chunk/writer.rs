@@ -121,7 +121,7 @@ impl ChunkWriter {
 
     /// Writes a block that no segment counts yet.
     pub fn frame_block(&mut self, block: &Block, isa: Isa) -> Result<()> {
-        block.encode(&mut self.payload, &mut self.scratch, isa);
+        block.encode(&mut self.payload, self.index.format.is_some(), &mut self.scratch, isa);
         self.frame().map(drop)
     }
 

@@ -154,7 +154,7 @@ fn build_windows(
         let load = if size == 0 {
             let mut pure = Pure::new(window, widest);
             let fits = |pure: &Pure| within(pure.bytes(), context.room);
-            let gathered = sources.scan(0, |sources, (family, _, segment), found, share| {
+            let gathered = sources.scan(window, |sources, (family, _, segment), found, share| {
                 read = share;
                 let source = sources.load((family.clone(), segment), widest, 0)?;
                 found
@@ -165,7 +165,7 @@ fn build_windows(
             gathered.map(|()| pure.finish(context, &mut shelf).map(|()| bytes))
         } else {
             let mut feeds = Feeds::new(space, sources.terms, size, window);
-            let gathered = sources.scan(size, |_, listed, found, share| {
+            let gathered = sources.scan(window, |_, listed, found, share| {
                 read = share;
                 hot!(isa, feeds.add(listed, found))?;
                 within(feeds.bytes(), context.room)

@@ -51,18 +51,39 @@ pub struct Feeds<'a> {
     skeleton: Vec<Site>,
 }
 
-/// Calls `visit` with each term of H and each place at which it may anticommute with a string of
-/// `family`, and leave a skeleton of `size` sites.
+/// The terms of H that may turn a skeleton of one size into one of another.
+pub struct Links {
+    own: usize,
+    size: usize,
+    /// As in `Space`.
+    anchors: Vec<Vec<(u32, u32)>>,
+    /// Whether all of them leave the skeleton as it is.
+    pub keep_skeleton: bool,
+}
+
+impl Links {
+    pub fn new(space: &Space, own: usize, size: usize) -> Self {
+        let term = |anchor: &(u32, u32)| &space.hamiltonian[anchor.0 as usize];
+        let linking =
+            |all: &Vec<_>| all.iter().copied().filter(|a| term(a).connects(own, size)).collect();
+        let anchors: Vec<Vec<_>> = space.anchors.iter().map(linking).collect();
+        let keep_skeleton = anchors.iter().flatten().all(|anchor| term(anchor).toggles == 0);
+        Self { own, size, anchors, keep_skeleton }
+    }
+}
+
+/// Calls `visit` with each of the terms of `links`, and each place at which it may anticommute with a
+/// string of `family` and leave a skeleton of their size.
 #[inline(always)]
-pub fn placements(space: &Space, family: &Family, size: usize, mut visit: impl FnMut(u32, Site)) {
-    let own = family.size();
+pub fn placements(space: &Space, family: &Family, links: &Links, mut visit: impl FnMut(u32, Site)) {
+    let &Links { own, size, .. } = links;
     let roles = |bit: usize| (has(&family.skeleton, bit), has(&family.used, bit));
     let meets = |(inside, used), letter| inside || (used && letter != space.axis);
     for (bit, &site) in family.sites.iter().enumerate() {
         let role = roles(bit);
-        'terms: for &(number, anchor) in &space.anchors[space.in_cell(site)] {
+        'terms: for &(number, anchor) in &links.anchors[space.in_cell(site)] {
             let (term, anchor) = (&space.hamiltonian[number as usize], anchor as usize);
-            if !meets(role, term.factors[anchor].1) || !term.connects(own, size) {
+            if !meets(role, term.factors[anchor].1) {
                 continue;
             }
             let place = site - term.factors[anchor].0;
@@ -148,7 +169,7 @@ impl<'a> Feeds<'a> {
                 }
             }
             let hash = (mix(sum) >> 48) as u16;
-            if !(self.window.start..self.window.end).contains(&u32::from(hash)) {
+            if !self.window.spans(hash) {
                 continue;
             }
             let stays = |site: &Site| !toggled.clone().contains(site);

@@ -163,7 +163,7 @@ impl Action {
 mod tests {
     use itertools::Itertools;
 
-    use super::super::feeds::placements;
+    use super::super::feeds::{Links, placements};
     use super::*;
     use crate::chunk::block::Block;
     use crate::model::description::Description;
@@ -196,7 +196,9 @@ mod tests {
             let mut sheet = Sheet::new(2, 0, rows);
             sheet.push(&block, &[0]);
             let mut listed = Vec::new();
-            (0..80).for_each(|size| placements(space, &family, size, |_, at| listed.push(at)));
+            for links in (0..80).map(|size| Links::new(space, family.size(), size)) {
+                placements(space, &family, &links, |_, at| listed.push(at));
+            }
             assert!(listed.iter().all_unique());
             for place in -8..72 {
                 let sign = |row: usize| {

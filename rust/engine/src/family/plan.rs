@@ -6,17 +6,21 @@ use itertools::Itertools;
 
 use super::space::Space;
 use crate::chunk::reader::segments_by_class;
-use crate::class::Class;
+use crate::class::{Class, Window};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::plan::Request;
+use crate::plan::{BATCH_WORK, Request};
 use crate::task::Job;
 
 // Rough costs in nanoseconds: of a product, and for each byte of a catalogue of following its feeds
 // and of only looking through them.
 const PRODUCT_WORK: f64 = 25.0;
 const FEED_WORK: f64 = 100.0;
-const SCAN_WORK: u64 = 15;
+const SCAN_WORK: u64 = 8;
+/// How many wide windows, and how many narrow ones, would make one thread's share of an order.
+const WINDOWS_PER_THREAD: [u64; 2] = [4, 16];
+/// The part of a class that gets narrow ones.
+const NARROW_PART: f64 = 0.2;
 
 /// One job for each size that a skeleton may have, the smallest first.
 pub fn jobs<const D: usize>(
@@ -70,11 +74,50 @@ pub fn jobs<const D: usize>(
     Ok(jobs.into_values().collect())
 }
 
-/// The fewest windows that keep the `work` of each within `most`, as far as they are worth it.
-pub fn windows(job: &Job, work: u64, most: u64) -> u32 {
+/// Splits a part of a job's class into windows, for threads that each have `share` work in the order.
+///
+/// Tasks run from the largest down. So the last part of every class gets narrower windows, which fill
+/// the gaps that the others leave.
+pub fn windows(job: &Job, gap: Window, share: u64, threads: u64) -> Vec<Window> {
     // Each window looks through all catalogues, and makes every pure string before it knows its own.
     let listed = job.sources.iter().map(|source| source.segment.end - source.segment.start);
-    let least =
-        if job.piece.class.weight() == 0 { u64::MAX } else { 4 * SCAN_WORK * listed.sum::<u64>() };
-    work.div_ceil(most.max(least)).clamp(1, 1 << 16) as u32
+    let least = match job.piece.class.weight() {
+        0 => return vec![gap],
+        _ => (4 * SCAN_WORK * listed.sum::<u64>()).max(BATCH_WORK.start),
+    };
+    let [wide, narrow] = WINDOWS_PER_THREAD.map(|count| {
+        let most = if threads == 1 { u64::MAX } else { share / count };
+        most.min(BATCH_WORK.end).max(least) as f64 / job.work as f64
+    });
+    let split = |part: Window, most: f64| part.split((part.share() / most).ceil() as u32);
+    if gap.share() <= wide || narrow == wide {
+        return split(gap, wide).collect();
+    }
+    let cut = gap.end - (NARROW_PART * f64::from(gap.width())) as u32;
+    split(Window { end: cut, ..gap }, wide)
+        .chain(split(Window { start: cut, ..gap }, narrow))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_cover_their_gap_and_end_with_narrow_ones() {
+        let job = Job { work: 10_000_000_000, ..Job::empty(Class::Skeleton { size: 3 }) };
+        for (start, end) in [(0, 1 << 16), (100, 30_000), (7, 8), (7, 12)] {
+            let gap = Window { start, end };
+            assert_eq!(windows(&job, gap, job.work, 1), [gap]);
+            for threads in [2, 64, 100_000] {
+                let parts = windows(&job, gap, job.work / threads, threads);
+                assert_eq!((parts[0].start, parts[parts.len() - 1].end), (start, end));
+                assert!(
+                    parts.iter().tuple_windows().all(|(a, b)| a.start < a.end && a.end == b.start)
+                );
+            }
+        }
+        let parts = windows(&job, Window::ALL, job.work / 8, 8);
+        assert!(parts[0].width() > 2 * parts[parts.len() - 1].width());
+    }
 }

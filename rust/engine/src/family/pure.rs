@@ -92,7 +92,7 @@ impl Pure {
                     let by = space.recolouring(map, context.order, 0);
                     by.negative ^ (by.outside && best.len() % 2 == 1)
                 });
-                let inside = (self.window.start..self.window.end).contains(&((hash >> 48) as u32));
+                let inside = self.window.spans((hash >> 48) as u16);
                 // An orbit whose signs differ sums to zero.
                 let Some(negative) = signs.dedup().exactly_one().ok().filter(|_| inside) else {
                     continue;

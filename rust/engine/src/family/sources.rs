@@ -6,7 +6,7 @@ use std::rc::Rc;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::feeds::placements;
+use super::feeds::{Links, placements};
 use super::sheet::Sheet;
 use super::space::{Site, Space, Term};
 use super::stored::{Family, catalogue};
@@ -14,6 +14,7 @@ use crate::build::Dictionary;
 use crate::chunk::block::Block;
 use crate::chunk::reader::SegmentReader;
 use crate::chunk::{Chunk, Source};
+use crate::class::Window;
 use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
@@ -47,8 +48,11 @@ pub struct Sources<'a> {
     pub terms: &'a [Term],
     segments: &'a [Source],
     chunks: &'a [Chunk],
-    /// The monomials of each class among the sources.
+    /// That of the skeletons to build.
+    size: usize,
+    /// For each class among the sources: its monomials, and the terms that lead on from it.
     classes: Vec<Dictionary>,
+    links: Vec<Rc<Links>>,
     /// By segment: its class, and the numbers that its monomials have there.
     numbers: Vec<(usize, Vec<u32>)>,
     /// The monomials that products may have.
@@ -73,7 +77,7 @@ impl<'a> Sources<'a> {
     ) -> Result<Self> {
         let (mut classes, mut numbers, mut reader) = (Vec::new(), Vec::new(), None);
         let terms = if segments.is_empty() { &space.observable } else { &space.hamiltonian };
-        let mut products = FxHashSet::default();
+        let (mut products, mut links) = (FxHashSet::default(), Vec::new());
         let mut add_class = |from: usize, monomials: FxHashSet<Monomial>| {
             let terms = terms.iter().filter(|term| term.connects(from, size));
             let factors = terms.flat_map(|term| &space.coefficients[term.coefficient]);
@@ -88,7 +92,9 @@ impl<'a> Sources<'a> {
                 let reader = SegmentReader::reopen(&mut reader, &chunks[*chunk], segment)?;
                 monomials.extend(reader.monomials.drain(..));
             }
-            let dictionary = add_class(class[0].segment.class.weight() as usize, monomials)?;
+            let from = class[0].segment.class.weight() as usize;
+            let dictionary = add_class(from, monomials)?;
+            links.push(Rc::new(Links::new(space, from, size)));
             for Source { chunk, segment } in class {
                 let reader = SegmentReader::reopen(&mut reader, &chunks[*chunk], segment)?;
                 let own = reader.monomials.iter().map(|monomial| dictionary.number(monomial));
@@ -106,7 +112,9 @@ impl<'a> Sources<'a> {
             terms,
             segments,
             chunks,
+            size,
             classes,
+            links,
             numbers,
             dictionary,
             multipliers,
@@ -135,16 +143,16 @@ impl<'a> Sources<'a> {
         self.segments.is_empty()
     }
 
-    /// Calls `visit` with each family that may feed skeletons of `size` sites, with the terms and
+    /// Calls `visit` with each family that may feed a window of the class, with the terms and
     /// places that do, and with the share of the sources that has been scanned.
     pub fn scan(
         &mut self,
-        size: usize,
+        window: Window,
         mut visit: impl FnMut(&mut Self, Listed, &[(u32, Site)], f64) -> Result<()>,
     ) -> Result<()> {
         let (mut found, mut reader) = (Vec::new(), None);
         if self.is_observable() {
-            let terms = self.terms.iter().positions(|term| term.toggles == size);
+            let terms = self.terms.iter().positions(|term| term.toggles == self.size);
             found.extend(terms.map(|term| (term as u32, 0)));
             let unit = Family { strings: 1, terms: 1, ..Family::default() };
             let entry = postcard::to_stdvec(&unit).expect("a family is plain data");
@@ -153,12 +161,16 @@ impl<'a> Sources<'a> {
         let all: u64 = self.segments.iter().map(|source| source.segment.terms).sum();
         let mut read = 0;
         for (Source { chunk, segment }, position) in self.segments.iter().zip(0..) {
+            let links = self.links[self.numbers[position as usize].0].clone();
             catalogue(&mut reader, (&self.chunks[*chunk], segment), |family, entry| {
                 self.control.check()?;
                 found.clear();
                 read += family.terms;
+                if links.keep_skeleton && !window.spans(family.hash) {
+                    return Ok(());
+                }
                 let note = |term, place| found.push((term, place));
-                hot!(self.isa, placements(self.space, &family, size, note));
+                hot!(self.isa, placements(self.space, &family, &links, note));
                 match found.is_empty() {
                     true => Ok(()),
                     false => {

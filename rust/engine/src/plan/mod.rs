@@ -28,7 +28,7 @@ const LIST_PENALTY: f64 = 20.0;
 /// The share of a class's work that each of its windows repeats, if it is not one of families.
 const REPEATED: f64 = 0.4;
 /// Small classes are batched until a task is worth its file, but not beyond a checkpoint's worth.
-const BATCH_WORK: std::ops::Range<u64> = 15_000_000..20_000_000_000;
+pub const BATCH_WORK: std::ops::Range<u64> = 15_000_000..20_000_000_000;
 const TASKS_PER_THREAD: u64 = 12;
 
 pub struct Request<'a> {
@@ -80,13 +80,10 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
     for job in &jobs {
         for gap in open(job) {
             let parts = match job.piece.class {
-                Class::Skeleton { .. } => {
-                    let most = (most / 3).clamp(BATCH_WORK.start, BATCH_WORK.end);
-                    family::windows(job, work_in(job, gap.share()), most)
-                }
-                _ => windows(job, gap, most),
+                Class::Skeleton { .. } => family::windows(job, gap, work / threads, threads),
+                _ => gap.split(windows(job, gap, most)).collect(),
             };
-            pieces.extend(gap.split(parts).map(|window| narrowed(job, window)));
+            pieces.extend(parts.into_iter().map(|window| narrowed(job, window)));
         }
     }
     let size = (work / threads / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
@@ -149,7 +146,9 @@ fn narrowed(job: &Job, window: Window) -> Job {
 fn batches(jobs: Vec<Job>, size: u64) -> Vec<Vec<Job>> {
     let (mut batches, mut open, mut work) = (Vec::new(), Vec::new(), 0);
     for job in jobs {
-        if job.work >= size {
+        // Two windows of one class in one task would only repeat work.
+        let again = open.last().is_some_and(|last: &Job| last.piece.class == job.piece.class);
+        if job.work >= size || again {
             batches.push(vec![job]);
             continue;
         }
