@@ -110,17 +110,27 @@ impl Action {
         (low & u64::MAX >> (GROUP * (group + 1)).saturating_sub(sheet.len()), high)
     }
 
-    /// Counts the terms that anticommute, and adds their bits to `used`.
+    /// Adds the bits of the terms that anticommute to `used`. Returns roughly their number, which is
+    /// zero only if there are none.
     #[inline(always)]
-    pub fn count(&self, sheet: &Sheet, used: &mut [u64]) -> usize {
+    pub fn survey(&self, sheet: &Sheet, used: &mut [u64]) -> usize {
         let mut count = 0;
         for group in 0..sheet.groups() {
+            let unions = || sheet.masks.iter().map(|word| word.unions[group]);
+            // Reading the masks takes longer than all else here, so only new bits are worth it.
+            if unions().zip(&*used).all(|(union, used)| union & !used == 0) {
+                let set = |bit: u32| sheet.masks[bit as usize / 64].unions[group] >> (bit % 64) & 1;
+                let varies =
+                    self.slopes.iter().any(|&(bit, slope)| set(bit) & u64::from(slope) != 0);
+                let terms = (sheet.len() - GROUP * group).min(GROUP);
+                count +=
+                    if varies { terms.div_ceil(2) } else { terms * (self.constant as usize % 2) };
+                continue;
+            }
             let (odd, _) = self.powers(sheet, group);
             count += odd.count_ones() as usize;
-            for (used, word) in used.iter_mut().zip(&sheet.masks) {
-                if odd != 0 && word.unions[group] & !*used != 0 {
-                    *used |= bitmap::union(word.group(group), odd);
-                }
+            for (used, word) in used.iter_mut().zip(&sheet.masks).filter(|_| odd != 0) {
+                *used |= bitmap::union(word.group(group), odd);
             }
         }
         count
@@ -218,7 +228,7 @@ mod tests {
                 }
                 assert_eq!(found, expected);
                 let mut used = [0; 2];
-                assert_eq!(action.count(&sheet, &mut used), expected.len());
+                assert!(3 * action.survey(&sheet, &mut used) >= expected.len());
                 let union =
                     |word: usize| expected.iter().fold(0, |all, e| all | block.keys[word][e.0]);
                 assert_eq!(used, [1, 0].map(union));

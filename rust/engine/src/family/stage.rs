@@ -117,8 +117,15 @@ impl Stage {
                         let picks = first..first + kept;
                         by_width!(limbs, width => hot!(isa, self.find_values(width, picks, sheet, multiplier)));
                         let Self { keys, positions, values, .. } = &*self;
+                        let ahead =
+                            sheet.values.get(GROUP * groups.start * limbs..).unwrap_or_default();
                         if kept > 0 {
-                            sink(Summands { keys: &keys[..kept * words], positions, values })?;
+                            sink(Summands {
+                                keys: &keys[..kept * words],
+                                positions,
+                                values,
+                                ahead,
+                            })?;
                         }
                     }
                 }

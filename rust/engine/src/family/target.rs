@@ -83,7 +83,7 @@ impl Builder {
             };
             let taken = match &source.sheet {
                 Some(sheet) if !action.takes_all() => {
-                    hot!(context.isa, action.count(sheet, &mut used))
+                    hot!(context.isa, action.survey(sheet, &mut used))
                 }
                 _ => {
                     used.copy_from_slice(&family.used);

@@ -5,6 +5,7 @@ use super::slots::Slots;
 use super::{Drain, Filling, Setting, pack};
 use crate::error::Result;
 use crate::limbs;
+use crate::simd::prefetch;
 
 /// Products, of which several may share an integer.
 #[derive(Clone, Copy)]
@@ -14,6 +15,8 @@ pub struct Summands<'a> {
     /// For each key, which of `values` to add.
     pub positions: &'a [u32],
     pub values: &'a [u64],
+    /// What the caller will read next, which can be on its way from memory meanwhile.
+    pub ahead: &'a [u64],
 }
 
 /// As `Table`, for such products.
@@ -38,7 +41,7 @@ impl<'a, S: Shape> Direct<'a, S> {
 }
 
 impl<S: Shape> TermTable for Direct<'_, S> {
-    fn add(&mut self, Summands { keys, positions, values }: Summands) -> Result<()> {
+    fn add(&mut self, Summands { keys, positions, values, ahead }: Summands) -> Result<()> {
         let shape = self.shape;
         // Checking all positions at once takes a few vector instructions.
         let last = hot!(self.setting.isa, positions.iter().copied().fold(0, u32::max));
@@ -52,6 +55,7 @@ impl<S: Shape> TermTable for Direct<'_, S> {
                 values.get_unchecked(start..start + shape.value())
             };
             limbs::add(sum, value);
+            prefetch(ahead.as_ptr().wrapping_add(2 * index * shape.value()));
         })
     }
 
