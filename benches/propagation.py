@@ -77,10 +77,10 @@ def reach(arguments: argparse.Namespace) -> Iterator[str]:
             except subprocess.TimeoutExpired:
                 process.send_signal(signal.SIGTERM)
                 notes = process.communicate()[1]
-        horizon = re.search(r"only up to t = ([\d.]+)", notes)
+        reliable = re.search(r"only up to t = ([\d.]+)", notes)
         if process.returncode not in (0, 130):
             sys.exit(notes)
-        yield f"| {name} | {horizon[1] if horizon else 'all times asked for'} |"
+        yield f"| {name} | {reliable[1] if reliable else 'all times asked for'} |"
 
 
 ROWS = {row.__name__: row for row in (quench, monoprop, reach)}

@@ -90,18 +90,26 @@ class Rows:
 
     def threads(self) -> Figures:
         """Two threads against one."""
-        one, two = self._ours("ising2d", 19), self._ours("ising2d", 19, "--threads 2")
-        yield self._wall_ratio("Speed-up on two threads", one, two)
+        for order in (19, 20):
+            one, two = self._ours("ising2d", order), self._ours("ising2d", order, "--threads 2")
+            yield self._wall_ratio("Speed-up on two threads", one, two)
+
+    def _wide(self, threads: int) -> Figure:
+        order = self._order("ising2d", 22)
+        serial, orders = self._contenders.wide_plan("ising2d", order, threads)
+        work = sum(map(sum, orders))
+        parallel = sum(makespan(tasks, threads) for tasks in orders)
+        detail = f"{work:.1f} s of tasks, {parallel:.2f} s on {threads}, {serial:.2f} s serial"
+        speed_up = (serial + work) / (serial + parallel)
+        return Figure(f"Speed-up allowed on {threads} threads, ising2d {order}", speed_up, detail)
 
     def threads64(self) -> Figures:
         """The speed-up that task sizes and serial time allow on 64 threads."""
-        order = self._order("ising2d", 21)
-        serial, orders = self._contenders.wide_plan("ising2d", order, 64)
-        work = sum(map(sum, orders))
-        parallel = sum(makespan(tasks, 64) for tasks in orders)
-        detail = f"{work:.1f} s of tasks, {parallel:.2f} s on 64, {serial:.2f} s serial"
-        speed_up = (serial + work) / (serial + parallel)
-        yield Figure(f"Speed-up allowed on 64 threads, ising2d {order}", speed_up, detail)
+        yield self._wide(64)
+
+    def threads512(self) -> Figures:
+        """The same on 512 threads."""
+        yield self._wide(512)
 
     def disk(self) -> Figures:
         """Disk per string."""

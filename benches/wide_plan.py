@@ -12,7 +12,7 @@ import time
 import qcommute_rs as qc
 from qcommute_rs.runner import session
 from qcommute_rs.runner.executor import LocalExecutor
-from qcommute_rs.store import journal
+from qcommute_rs.store import journal, writer
 from qcommute_rs.support.resources import usable_cores
 
 
@@ -38,6 +38,19 @@ def main(model: str, order: str, planned: str, res_dir: str) -> None:
             waited += time.perf_counter() - began  # Taking these notes is no part of a run.
             return records
 
+    check_chunks = writer.check_chunks
+
+    def check_as_tasks(order, chunks, threads) -> None:
+        """Reading a finished order back is shared by the threads, a chunk at a time."""
+        nonlocal waited
+        orders.append([])
+        for chunk in chunks:
+            began = time.perf_counter()
+            check_chunks(order, [chunk])
+            orders[-1].append((began, time.perf_counter() - began))
+            waited += orders[-1][-1][1]
+
+    writer.check_chunks = check_as_tasks
     # The journal is synced by the clock, and this run lasts so many times as long as a wide one.
     journal._SYNC_SECONDS *= int(planned) / usable_cores()
     session.LocalExecutor = WideExecutor

@@ -101,7 +101,7 @@ class Engine:
         `denominator`, a decimal integer, divides every coefficient.
         """
 
-def check_chunks(order: int, chunks: Sequence[_Chunk]) -> None:
+def check_chunks(order: int, chunks: Sequence[_Chunk], threads: int = 1) -> None:
     """Check every byte of the chunks against their checksums. Far quicker than `audit`."""
 
 class Plan:

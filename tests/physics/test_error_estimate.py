@@ -53,9 +53,9 @@ def test_the_error_is_honest_and_not_timid(sweep, method, share, worst):
         deep = curve(taylor, "taylor")
         for order in cuts:
             shallow = curve(taylor[: order + 1], method)
-            horizon = shallow.horizon(TOLERANCE)
-            times = horizon * np.array([-1, 0.5, 0.8, 0.9, 1])
-            ours, truth = (each.table(times, horizon, TOLERANCE) for each in (shallow, deep))
+            reliable = shallow.reliable_time(TOLERANCE)
+            times = reliable * np.array([-1, 0.5, 0.8, 0.9, 1])
+            ours, truth = (each.table(times, reliable, TOLERANCE) for each in (shallow, deep))
             # The last term of the deep series is far more than it errs by.
             assert truth["error"].max() < 30 * TOLERANCE
             gap = (ours["value"] - truth["value"]).abs()
@@ -97,7 +97,7 @@ def test_a_lone_term_that_nearly_vanishes_gains_no_time(computed, caplog):
 def test_a_sum_beyond_the_range_of_the_observable_is_not_trusted():
     # The terms of exp(t) shrink as well as any, but from t = log 2 on it is too large.
     growing = curve([Fraction(1, 2)] * 20, "taylor")
-    assert growing.horizon(TOLERANCE) == pytest.approx(math.log(2 + 2 * TOLERANCE))
+    assert growing.reliable_time(TOLERANCE) == pytest.approx(math.log(2 + 2 * TOLERANCE))
 
 
 def test_the_range_of_the_observable_counts_every_string(computed):

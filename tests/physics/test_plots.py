@@ -35,8 +35,8 @@ def test_each_command_draws(command, mixed_chain, tmp_path, arguments):
 def test_nothing_unknown_is_drawn_as_a_curve(mixed_chain):
     left, right = Figure().subplots(1, 2)
     mixed_chain.evolve("z", "-2:2:201", plot=left, h0=1, h1=1)
-    horizon = mixed_chain.reliable_time("z", h0=1, h1=1)
-    assert horizon - 0.02 < curve(left, "series").max() == -curve(left, "series").min() <= horizon
+    reliable = mixed_chain.reliable_time("z", h0=1, h1=1)
+    assert reliable - 0.02 < curve(left, "series").max() == -curve(left, "series").min() <= reliable
     frame = mixed_chain.correlation("0:4:81", extrapolate=True, plot=right, h0=1, h1=1)
     drawn = frame.filter(frame["t"] <= curve(right, "$C(t)$").max())
     assert 1e-4 < (drawn["upper"] - drawn["lower"]).max() < 0.01

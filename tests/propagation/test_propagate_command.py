@@ -50,11 +50,11 @@ def test_the_picture_has_the_band_and_sets_apart_what_is_uncertain():
     assert band.max() == (curve["value"] + curve["error"]).max()
 
 
-def test_too_few_strings_give_the_curve_and_its_horizon(cli):
+def test_too_few_strings_give_the_curve_and_its_reliable_time(cli):
     done = cli(*QUENCH, "--times", "0:1:101", "--strings", 4000, "--quiet")
-    horizon, curve = float(re.search(r"only up to t = ([\d.]+);", done.err)[1]), table(done.out)
-    assert done.status == 0 and "--strings" in done.err and 0.2 < horizon < 0.6
-    assert list(curve["error"] <= 1e-3) == list(curve["t"] <= horizon)
+    reliable, curve = float(re.search(r"only up to t = ([\d.]+);", done.err)[1]), table(done.out)
+    assert done.status == 0 and "--strings" in done.err and 0.2 < reliable < 0.6
+    assert list(curve["error"] <= 1e-3) == list(curve["t"] <= reliable)
 
 
 @pytest.mark.parametrize("strings", (1, 2, 5, 17))

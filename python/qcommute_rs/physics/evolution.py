@@ -24,7 +24,7 @@ METHODS = ("taylor", "conformal")
 # The map is chosen for this error, relative to the size of A. The tolerance that is asked for has
 # no part in that, so that it cannot change a value.
 _AIM = 1e-3
-# The times at which the search for the horizon looks first.
+# The times at which the search for the reliable time looks first.
 _SAMPLES = 64
 
 
@@ -78,7 +78,7 @@ class Evolution:
         self._rounding = self._sum.of_other_terms(errors) if self._sum and errors else None
         self._start_error = rounded(errors[0]) if errors else 0.0
 
-    def horizon(self, tolerance: Value) -> float:
+    def reliable_time(self, tolerance: Value) -> float:
         """Return the |t| at which the error first exceeds `tolerance`.
 
         A series that is constant gives no time at all, unless the observable is conserved.
@@ -97,9 +97,9 @@ class Evolution:
             last = t
         return last
 
-    def table(self, times: Grid | None, horizon: float, tolerance: Value) -> pl.DataFrame:
-        points = read_grid(times, horizon)
-        self._note(horizon, tolerance, beyond=sum(abs(point) > horizon for point in points))
+    def table(self, times: Grid | None, reliable: float, tolerance: Value) -> pl.DataFrame:
+        points = read_grid(times, reliable)
+        self._note(reliable, tolerance, beyond=sum(abs(point) > reliable for point in points))
         rows = [(point, *self._row(point)) for point in points]
         return pl.DataFrame(rows, schema=("t", "value", "error"), orient="row")
 
@@ -126,8 +126,8 @@ class Evolution:
         n, phase = self._order + 1, log(t) + log(self._second_moment) / 2
         return bounded_exp(log(self._largest) + n * phase - math.lgamma(n + 1))
 
-    def _note(self, horizon: float, tolerance: Value, beyond: int) -> None:
-        if horizon == math.inf:
+    def _note(self, reliable: float, tolerance: Value, beyond: int) -> None:
+        if reliable == math.inf:
             _log.warning("the observable is conserved, so the value holds at every t")
             return
         if self._sum is None:
@@ -148,6 +148,6 @@ class Evolution:
         _log.warning(
             "the error is within %g up to t = %.6g%s",
             rounded(exact(tolerance)),
-            horizon,
+            reliable,
             f"; the series has not converged at the {beyond} time(s) beyond" if beyond else "",
         )

@@ -126,18 +126,20 @@ def draw_spectrum(axes: Axes, frame: pl.DataFrame) -> None:
     axes.legend(fontsize="small")
 
 
-def draw_evolution(axes: Axes, frame: pl.DataFrame, horizon: float) -> None:
+def draw_evolution(axes: Axes, frame: pl.DataFrame, reliable: float) -> None:
     frame = frame.sort("t")
     first, last = frame["t"][0], frame["t"][-1]
-    if math.isnan(horizon):
+    if math.isnan(reliable):
         axes.plot(frame["t"], frame["value"], ":", color=_GREY, label="constant to the last order")
     else:
-        known = frame.filter(frame["t"].abs() <= horizon)
+        known = frame.filter(frame["t"].abs() <= reliable)
         t, value, error = known["t"], known["value"], known["error"]
         axes.fill_between(t, value - error, value + error, color=_BLUE, alpha=0.18, linewidth=0)
         axes.plot(t, value, color=_BLUE, linewidth=2, label="series")
         spans = [
-            (a, b) for a, b in ((max(first, horizon), last), (first, min(last, -horizon))) if a < b
+            (a, b)
+            for a, b in ((max(first, reliable), last), (first, min(last, -reliable)))
+            if a < b
         ]
         for (start, stop), label in zip(spans, ("not converged", None), strict=False):
             axes.axvspan(start, stop, color=_GREY, alpha=0.15, linewidth=0, label=label)

@@ -169,11 +169,13 @@ def _climb(problem: Problem, t: Floats, limits: Limits, meter: Meter) -> Estimat
     for rows, ladder in sides:
         value[rows], error[rows] = (problem.size * column for column in ladder.rows())
     if short := [ladder for _, ladder in sides if not ladder.meets(limits.tolerance)]:
-        horizon = min(ladder.horizon(limits.tolerance) or 0.0 for ladder in short) / problem.rate
+        reliable = (
+            min(ladder.reliable_time(limits.tolerance) or 0.0 for ladder in short) / problem.rate
+        )
         _log.warning(
             "the error is within %g only up to t = %.4g%s; %s",
             limits.tolerance * problem.size,
-            horizon,
+            reliable,
             " on either side" if (t < 0).any() else "",
             "it was interrupted" if stop else climb.ending,
         )

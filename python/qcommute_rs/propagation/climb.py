@@ -149,8 +149,8 @@ class Climb:
             meter.end()
             ladder.add(curve)
         if len(ladder.curves) > 2:
-            horizon = (ladder.horizon(limits.tolerance) or 0.0) / problem.rate
+            reliable = (ladder.reliable_time(limits.tolerance) or 0.0) / problem.rate
             meter.note(
-                f"{name}: within the tolerance up to |t| = {horizon:.3g}, "
+                f"{name}: within the tolerance up to |t| = {reliable:.3g}, "
                 f"{time_text(meter.elapsed)}"
             )

@@ -88,14 +88,14 @@ class Ladder:
         """Return the values and errors at the times asked for."""
         return self.values[self._rows], self.errors[self._rows]
 
-    def horizon(self, tolerance: float) -> float | None:
+    def reliable_time(self, tolerance: float) -> float | None:
         """Return the time up to which the error is within `tolerance`, if it is so at first."""
         count = int(np.logical_and.accumulate(self.errors <= tolerance).sum())
         return float(self.grid[count - 1]) if count else None
 
     def hopeful(self, tolerance: float = 0.0) -> float:
         """Return the time up to which the values still mean something."""
-        return self.horizon(max(_HOPELESS * self.problem.bound, tolerance)) or 0.0
+        return self.reliable_time(max(_HOPELESS * self.problem.bound, tolerance)) or 0.0
 
     def error_at(self, time: float) -> float:
         return float(self.errors[np.searchsorted(self.grid, time)])

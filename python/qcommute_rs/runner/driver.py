@@ -17,6 +17,7 @@ from qcommute_rs.store.reader import check_size
 from qcommute_rs.store.records import Horizon, Manifest, Sums, Tally, along, nonzero
 from qcommute_rs.store.sealed import damage
 from qcommute_rs.store.writer import Writer
+from qcommute_rs.support.resources import usable_cores
 
 _POLL_SECONDS = 0.1
 
@@ -103,7 +104,8 @@ class Driver:
             tasks=sorted(tally.tasks, key=lambda task: task["pieces"]),
         )
         quench = along(axis if pruned else None, nonzero(tally.quench))
-        store.finish(order, *self._reconcile(order, manifest, quench), stored)
+        threads = min(self._executor.threads, usable_cores())
+        store.finish(order, *self._reconcile(order, manifest, quench), stored, threads)
         self._reporter.finished(order, manifest)
 
     def _spends(self, order: int, horizon: Horizon | None, stored: set[int]) -> bool:

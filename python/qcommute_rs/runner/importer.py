@@ -96,9 +96,11 @@ class _CheckedWriter(Writer):
 
     check: Callable[[int, Manifest], None]
 
-    def finish(self, order: int, manifest: Manifest, quench: Sums, stored: Iterable[int]) -> None:
+    def finish(
+        self, order: int, manifest: Manifest, quench: Sums, stored: Iterable[int], threads: int = 1
+    ) -> None:
         self.check(order, manifest)
-        super().finish(order, manifest, quench, stored)
+        super().finish(order, manifest, quench, stored, threads)
 
 
 @dataclass

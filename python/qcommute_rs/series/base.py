@@ -256,11 +256,11 @@ class Series(Autocorrelation):
         from qcommute_rs.physics import plots
 
         curve = self._evolution(state, method, order, merge_values(params, values))
-        horizon = curve.horizon(tolerance)
+        reliable = curve.reliable_time(tolerance)
         with plots.canvas(plot) as axes:
-            frame = curve.table(times, horizon, tolerance)
+            frame = curve.table(times, reliable, tolerance)
             if axes:
-                plots.draw_evolution(axes, frame, horizon)
+                plots.draw_evolution(axes, frame, reliable)
         return frame
 
     def reliable_time(
@@ -275,7 +275,7 @@ class Series(Autocorrelation):
     ) -> float:
         """Return the time up to which the `error` of `evolve` is within `tolerance`."""
         curve = self._evolution(state, method, order, merge_values(params, values))
-        return curve.horizon(tolerance)
+        return curve.reliable_time(tolerance)
 
     def _evolution(
         self,

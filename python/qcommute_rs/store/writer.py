@@ -67,17 +67,21 @@ class Writer(Store):
             folder.mkdir(exist_ok=True)
         return folder
 
-    def finish(self, order: int, manifest: Manifest, quench: Sums, stored: Iterable[int]) -> None:
+    def finish(
+        self, order: int, manifest: Manifest, quench: Sums, stored: Iterable[int], threads: int = 1
+    ) -> None:
         """Make `order` part of the result, and leave strings only in the orders `stored`.
 
-        If that drops other strings, every byte of the new order is first read back and checked.
+        If that drops other strings, every byte of the new order is first read back and checked,
+        on so many `threads`.
         """
         stored = set(stored)
         spent = self.is_spent(order - 1)
         replaces = spent or not stored.issuperset(self.progress.stored)
         folder, place = self.folder(order), {"run": self.run["id"], "order": order}
         if replaces and order in stored:
-            check_chunks(order, [self.chunk(order, t) for t in manifest.tasks if t["file"]])
+            chunks = [self.chunk(order, task) for task in manifest.tasks if task["file"]]
+            check_chunks(order, chunks, threads)
         self._manifests[order] = manifest
         self._write(folder / self.quench_name(order), {**place, "sums": quench})
         self._write(folder / layout.MANIFEST, {**place, **vars(manifest)})

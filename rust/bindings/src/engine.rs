@@ -101,11 +101,15 @@ impl Engine {
 }
 
 #[pyfunction]
-pub fn check_chunks(py: Python, order: u32, chunks: Vec<ChunkTuple>) -> PyResult<()> {
+#[pyo3(signature = (order, chunks, threads = 1))]
+pub fn check_chunks(
+    py: Python,
+    order: u32,
+    chunks: Vec<ChunkTuple>,
+    threads: usize,
+) -> PyResult<()> {
     let chunks = convert::chunks(chunks)?;
-    interruptible(py, |control| {
-        chunks.iter().try_for_each(|chunk| core::check_chunk(chunk, order, control))
-    })
+    interruptible(py, |control| core::check_chunks(&chunks, order, threads, control))
 }
 
 #[pyclass(frozen, get_all, module = "qcommute_rs._engine")]

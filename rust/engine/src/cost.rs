@@ -30,7 +30,7 @@ pub fn cost<const D: usize>(model: &Model<D>, pruned: bool) -> Option<f64> {
             let off_axis =
                 |term: &Term<D>| term.string.iter().filter(|f| f.letter != space.axis()).count();
             // A skeleton that changes a site at a time has few feeds, and soon a large family. In
-            // one dimension boxes are as tight as families.
+            // one dimension boxes come close.
             let slow = model.hamiltonian.iter().all(|term| off_axis(term) <= 1) && size >= 6.0;
             match (slow, D) {
                 (true, 1) => 0.9,

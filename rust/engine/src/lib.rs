@@ -30,7 +30,7 @@ mod workers;
 
 pub use build::Workspace;
 pub use chunk::block::{Block, PADDING, Scratch};
-pub use chunk::reader::{SegmentReader, check_chunk, segments_by_class};
+pub use chunk::reader::{SegmentReader, check_chunks, segments_by_class};
 pub use chunk::{Chunk, Source};
 pub use class::Class;
 pub use control::Control;

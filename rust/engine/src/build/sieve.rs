@@ -25,12 +25,12 @@ const MAX_SITES: usize = 256;
 const FAR: u8 = u8::MAX;
 
 /// By a site of the cell at the origin, and a site anywhere: the fewest terms that join them.
-type Distances<const D: usize> = FxHashMap<(usize, Cell<D>, usize), u8>;
+type PathLengths<const D: usize> = FxHashMap<(usize, Cell<D>, usize), u8>;
 
 /// What holds for all classes of an order.
 pub struct Paths<const D: usize> {
     /// For the axis, and each that the group can turn it into.
-    axes: Vec<(Letter, Distances<D>)>,
+    axes: Vec<(Letter, PathLengths<D>)>,
     steps: u32,
 }
 
@@ -62,7 +62,7 @@ impl<const D: usize> Paths<D> {
         if sites.len() > MAX_SITES {
             return None;
         }
-        let table = |(axis, distances): &(Letter, Distances<D>)| {
+        let table = |(axis, distances): &(Letter, PathLengths<D>)| {
             let distance = |(a, b): (&Factor<D>, &Factor<D>)| {
                 let key = (a.site, from_fn(|i| b.cell[i] - a.cell[i]), b.site);
                 distances.get(&key).copied().unwrap_or(FAR)
@@ -75,7 +75,7 @@ impl<const D: usize> Paths<D> {
     }
 }
 
-fn distances<const D: usize>(model: &Model<D>, axis: Letter, steps: u32) -> Option<Distances<D>> {
+fn distances<const D: usize>(model: &Model<D>, axis: Letter, steps: u32) -> Option<PathLengths<D>> {
     let mut bonds = Vec::new();
     for term in &model.hamiltonian {
         match term.string.iter().filter(|factor| factor.letter != axis).collect_vec()[..] {
@@ -85,7 +85,7 @@ fn distances<const D: usize>(model: &Model<D>, axis: Letter, steps: u32) -> Opti
         }
     }
     let mut edge = (0..model.sites).map(|site| (site, [0; D], site)).collect_vec();
-    let mut distances: Distances<D> = edge.iter().map(|&key| (key, 0)).collect();
+    let mut distances: PathLengths<D> = edge.iter().map(|&key| (key, 0)).collect();
     for distance in 1..=steps as u8 {
         for (origin, cell, site) in std::mem::take(&mut edge) {
             for (a, b) in bonds.iter().filter(|(a, _)| a.site == site) {

@@ -6,6 +6,8 @@ use std::hash::Hasher;
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
+use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use memmap2::{Mmap, MmapOptions};
 use twox_hash::XxHash3_64;
@@ -222,11 +224,29 @@ impl ChunkFile {
     }
 }
 
-/// Checks every byte of a chunk against its checksums, without decoding a string.
-pub fn check_chunk(chunk: &Chunk, order: u32, control: &Control) -> Result<()> {
-    let mut file = ChunkFile::open(chunk)?;
-    let index = file.index(order)?;
-    file.check_digest(&index, control)
+/// Checks every byte of some chunks against its checksums, without decoding a string. The fault that
+/// it returns is that of the first chunk with one, on any number of threads.
+pub fn check_chunks(chunks: &[Chunk], order: u32, threads: usize, control: &Control) -> Result<()> {
+    let check = |chunk| {
+        let mut file = ChunkFile::open(chunk)?;
+        let index = file.index(order)?;
+        file.check_digest(&index, control)
+    };
+    let next = AtomicUsize::new(0);
+    let first_fault = || {
+        let taken = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        let mut taken = taken.take_while(|&position| position < chunks.len());
+        taken.find_map(|position| Some((position, check(&chunks[position]).err()?)))
+    };
+    std::thread::scope(|scope| {
+        // If no further thread can be had, this one does it all.
+        let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, first_fault).ok();
+        let helpers = Vec::from_iter((1..threads.min(chunks.len())).map_while(spawn));
+        let theirs =
+            helpers.into_iter().filter_map(|h| h.join().unwrap_or_else(|p| resume_unwind(p)));
+        let faults = first_fault().into_iter().chain(theirs);
+        faults.min_by_key(|(position, _)| *position).map_or(Ok(()), |(_, fault)| Err(fault))
+    })
 }
 
 /// The segments of all chunks of an order.

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::space::{Images, Site, Space, mix};
+use super::space::{Canonical, Site, Space, mix};
 use crate::model::pauli::{self, Commutator, IDENTITY, Letter};
 
 /// It stops after the order in which its work passes this many images of sites, or at the last.
@@ -24,7 +24,7 @@ struct Order<'a> {
     order: u32,
     sums: FxHashMap<String, u64>,
     work: usize,
-    images: Images,
+    images: Canonical,
 }
 
 impl Order<'_> {

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::fold::{Fold, Keys};
-use super::space::{Images, Map, Space};
+use super::space::{Canonical, Map, Space};
 use super::stored::{Family, has};
 use crate::chunk::block::Block;
 use crate::error::Result;
@@ -23,12 +23,12 @@ pub struct Counter<'a> {
     numbers: Vec<u32>,
     /// By site of the cell, off the skeleton and on it: the family's sites, and then their weight.
     kinds: Vec<u64>,
-    images: Images,
+    images: Canonical,
     isa: Isa,
 }
 
 /// The symmetries that fix the skeleton of a stored family, if it has one and they are several.
-pub fn fixers<'a>(space: &Space, skeleton: &[i64], images: &'a mut Images) -> Option<&'a [Map]> {
+pub fn fixers<'a>(space: &Space, skeleton: &[i64], images: &'a mut Canonical) -> Option<&'a [Map]> {
     if skeleton.is_empty() {
         return None;
     }

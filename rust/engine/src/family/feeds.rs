@@ -5,7 +5,7 @@ use std::ops::Range;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::space::{Images, Map, Point, Site, Space, Term, mix};
+use super::space::{Canonical, Map, PackedTerm, Point, Site, Space, mix};
 use super::stored::{Family, has};
 use crate::class::Window;
 use crate::error::{Error, Result};
@@ -38,7 +38,7 @@ pub struct Feeder {
 pub struct Feeds<'a> {
     space: &'a Space,
     /// The terms of H, or at order 0 those of the observable.
-    terms: &'a [Term],
+    terms: &'a [PackedTerm],
     size: usize,
     window: Window,
     pub all: Vec<Feed>,
@@ -46,7 +46,7 @@ pub struct Feeds<'a> {
     pub entries: Vec<u8>,
     /// By skeleton: its hash and its number.
     targets: FxHashMap<Box<[Site]>, (u16, u32)>,
-    images: Images,
+    images: Canonical,
     points: Vec<(Site, Point)>,
     skeleton: Vec<Site>,
 }
@@ -114,7 +114,7 @@ fn pair_sum(points: &[(Site, Point)]) -> u64 {
 
 impl<'a> Feeds<'a> {
     /// For the skeletons of `size` sites, which is not zero, in `window`.
-    pub fn new(space: &'a Space, terms: &'a [Term], size: usize, window: Window) -> Self {
+    pub fn new(space: &'a Space, terms: &'a [PackedTerm], size: usize, window: Window) -> Self {
         let (all, sources, entries, targets, images, points, skeleton) = Default::default();
         Self {
             space,

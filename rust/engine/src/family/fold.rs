@@ -267,12 +267,12 @@ mod tests {
     use itertools::Itertools;
 
     use super::super::space::tests::{honeycomb, random_set};
-    use super::super::space::{Images, Site};
+    use super::super::space::{Canonical, Site};
     use super::*;
     use crate::simd::Portable;
 
     /// The smallest image of a set. Leaves its symmetries in `images`.
-    fn canonical(space: &Space, set: &[Site], images: &mut Images) -> Vec<Site> {
+    fn canonical(space: &Space, set: &[Site], images: &mut Canonical) -> Vec<Site> {
         space.smallest(set, images);
         let best = images.best.clone();
         space.smallest(&best, images);
@@ -283,7 +283,7 @@ mod tests {
     fn all_images_of_a_string_fold_to_one_key_with_their_signs() {
         let model = honeycomb();
         let (space, mut rng) = (model.space.as_ref().unwrap(), fastrand::Rng::with_seed(4));
-        let (mut images, mut seen) = (Images::default(), Vec::new());
+        let (mut images, mut seen) = (Canonical::default(), Vec::new());
         for _ in 0..1000 {
             // An orbit under the symmetries of a site or a pair has those symmetries too.
             let seed = canonical(space, &random_set(space, &mut rng, 2), &mut images);

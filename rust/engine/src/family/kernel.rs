@@ -5,7 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::sheet::{GROUP, Sheet};
-use super::space::{Site, Space, Term};
+use super::space::{PackedTerm, Site, Space};
 use super::stored::{Family, has};
 use crate::bitmap;
 use crate::model::pauli;
@@ -74,7 +74,7 @@ impl Action {
         Self { constant: 1, slopes: SmallVec::new() }
     }
 
-    pub fn new(space: &Space, family: &Family, term: &Term, place: Site) -> Self {
+    pub fn new(space: &Space, family: &Family, term: &PackedTerm, place: Site) -> Self {
         let mut action = Self { constant: 0, slopes: SmallVec::new() };
         for &(offset, letter) in &term.factors {
             let Some(bit) = family.sites.find(offset + place) else { continue };

@@ -13,9 +13,9 @@ use crate::plan::{BATCH_WORK, Request};
 use crate::task::Job;
 
 // Rough costs in nanoseconds: of a product, and for each byte of a catalogue of following its feeds
-// and of only looking through them.
+// and of only looking through them. Most feeds make a skeleton larger.
 const PRODUCT_WORK: f64 = 25.0;
-const FEED_WORK: f64 = 100.0;
+const FEED_WORK: [f64; 2] = [30.0, 200.0];
 const SCAN_WORK: u64 = 8;
 /// How many wide windows, and how many narrow ones, would make one thread's share of an order.
 const WINDOWS_PER_THREAD: [u64; 2] = [4, 16];
@@ -63,12 +63,12 @@ pub fn jobs<const D: usize>(
                 }
             }
         }
-        let ways = shares.len() as f64;
         for (size, placements) in shares {
             let job = jobs.entry(size).or_insert_with(|| empty(size));
             job.sources.extend_from_slice(&sources);
             job.products += (terms * placements) as u64;
-            job.work += (terms * placements * PRODUCT_WORK + listed * FEED_WORK / ways) as u64;
+            job.work += (terms * placements * PRODUCT_WORK
+                + listed * FEED_WORK[usize::from(size > from)]) as u64;
         }
     }
     Ok(jobs.into_values().collect())

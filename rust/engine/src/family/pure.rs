@@ -10,7 +10,7 @@ use super::kernel::{Action, Pick};
 use super::sheet::Sheet;
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
-use super::space::{Images, Site, mix};
+use super::space::{Canonical, Site, mix};
 use super::stored::{Family, Mask, members};
 use crate::build::drain_through;
 use crate::chunk::block::{Block, MAX_STRINGS};
@@ -38,7 +38,7 @@ pub struct Pure {
     products: Vec<Product>,
     sites: Vec<Site>,
     values: Vec<u64>,
-    images: Images,
+    images: Canonical,
 }
 
 impl Pure {
@@ -86,7 +86,7 @@ impl Pure {
                 string.clone_from(&fresh);
                 string.extend(members(&mask).map(|bit| family.sites[bit]));
                 space.smallest(&string, &mut self.images);
-                let Images { best, maps, .. } = &self.images;
+                let Canonical { best, maps, .. } = &self.images;
                 let hash = best.iter().fold(0, |hash, &site| mix(hash ^ site as u64));
                 let signs = maps.iter().map(|&map| {
                     let by = space.recolouring(map, context.order, 0);

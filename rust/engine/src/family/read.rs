@@ -8,7 +8,7 @@ use super::by_width;
 use super::count::{Counter, fixers};
 use super::fold::{Fold, Keys};
 use super::permutation::Permutation;
-use super::space::{Images, Space};
+use super::space::{Canonical, Space};
 use super::stored::{Family, catalogue};
 use crate::chunk::block::{Block, MAX_STRINGS};
 use crate::chunk::reader::SegmentReader;
@@ -154,7 +154,7 @@ pub fn audit(
 ) -> Result<()> {
     let (mut reader, isa) = (FamilyReader::open(chunk, segment)?, Isa::detect());
     let adder = Adder::new(reader.monomials.clone(), segment.limbs(), bounds, isa);
-    let (mut counter, mut images) = (Counter::new(space, adder, isa), Images::default());
+    let (mut counter, mut images) = (Counter::new(space, adder, isa), Canonical::default());
     let (every, mut folded) = (Vec::from_iter(0..MAX_STRINGS as u16), None);
     while let Some(step) = reader.advance()? {
         let FamilyReader { family, block, .. } = &reader;

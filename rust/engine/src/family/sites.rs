@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use smallvec::SmallVec;
 
-use super::space::{Site, Term};
+use super::space::{PackedTerm, Site};
 
 /// Distances are told apart up to so many terms of H, as long as they lead to no more sites.
 const MOST_STEPS: u8 = 3;
@@ -73,7 +73,7 @@ impl<'de> Deserialize<'de> for Sites {
 pub struct Surroundings(Vec<Vec<(u8, Site)>>);
 
 impl Surroundings {
-    pub fn new(hamiltonian: &[Term], anchors: &[Vec<(u32, u32)>], site_bits: u32) -> Self {
+    pub fn new(hamiltonian: &[PackedTerm], anchors: &[Vec<(u32, u32)>], site_bits: u32) -> Self {
         let neighbours = |site: Site| {
             anchors[site as usize % (1 << site_bits)].iter().flat_map(move |&(term, anchor)| {
                 let factors = &hamiltonian[term as usize].factors;
@@ -123,7 +123,7 @@ mod tests {
 
     #[test]
     fn the_surroundings_of_a_chain_follow_its_bonds() {
-        let bond = |to| Term { factors: vec![(0, 0), (to, 0)], coefficient: 0, toggles: 0 };
+        let bond = |to| PackedTerm { factors: vec![(0, 0), (to, 0)], coefficient: 0, toggles: 0 };
         let anchors = [vec![(0, 0), (0, 1), (1, 0), (1, 1)]];
         let surroundings = Surroundings::new(&[bond(1), bond(40)], &anchors, 0);
         assert_eq!(surroundings.of(0).len(), 1 + 4 + 8 + 12);

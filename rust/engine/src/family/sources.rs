@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::feeds::{Links, placements};
 use super::sheet::Sheet;
-use super::space::{Site, Space, Term};
+use super::space::{PackedTerm, Site, Space};
 use super::stored::{Family, catalogue};
 use crate::build::Dictionary;
 use crate::chunk::block::Block;
@@ -45,7 +45,7 @@ pub type Listed<'a> = (&'a Family, &'a [u8], u32);
 /// At order 0 the one source is the string without factors, and the terms are the observable's.
 pub struct Sources<'a> {
     space: &'a Space,
-    pub terms: &'a [Term],
+    pub terms: &'a [PackedTerm],
     segments: &'a [Source],
     chunks: &'a [Chunk],
     /// That of the skeletons to build.

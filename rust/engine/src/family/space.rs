@@ -22,7 +22,7 @@ pub struct Map {
     pub shift: Site,
 }
 
-pub struct Term {
+pub struct PackedTerm {
     pub factors: Vec<(Site, Letter)>,
     /// A position in `Space::coefficients`.
     pub coefficient: usize,
@@ -30,7 +30,7 @@ pub struct Term {
     pub toggles: usize,
 }
 
-impl Term {
+impl PackedTerm {
     /// Whether it might turn a skeleton of one size into one of another.
     pub fn connects(&self, from: usize, to: usize) -> bool {
         let added = (to + self.toggles).checked_sub(from).filter(|twice| twice % 2 == 0);
@@ -77,7 +77,7 @@ pub fn mix(value: u64) -> u64 {
 
 /// What `Space::smallest` finds, and its buffers.
 #[derive(Default)]
-pub struct Images {
+pub struct Canonical {
     /// The image that stands for all, in order, with its first site in the cell at the origin.
     pub best: Vec<Site>,
     /// Every map that leads to it.
@@ -104,8 +104,8 @@ pub struct Space {
     offsets: Vec<[i64; 3]>,
     scale: i64,
     metric: [[i64; 3]; 3],
-    pub(super) hamiltonian: Vec<Term>,
-    pub(super) observable: Vec<Term>,
+    pub(super) hamiltonian: Vec<PackedTerm>,
+    pub(super) observable: Vec<PackedTerm>,
     pub(super) coefficients: Vec<Vec<(Monomial, Integer)>>,
     /// By site of the cell: the terms of H, each with a factor that can lie there.
     pub(super) anchors: Vec<Vec<(u32, u32)>>,
@@ -166,8 +166,8 @@ impl Space {
         });
 
         let (mut coefficients, mut numbers) = (Vec::new(), FxHashMap::default());
-        let mut terms = |terms: &[model::Term<D>]| -> Vec<Term> {
-            let term = |term: &model::Term<D>| Term {
+        let mut terms = |terms: &[model::Term<D>]| -> Vec<PackedTerm> {
+            let term = |term: &model::Term<D>| PackedTerm {
                 factors: term.string.iter().map(|f| (pack(f.cell, f.site), f.letter)).collect(),
                 coefficient: *numbers.entry(term.coefficient.clone()).or_insert_with(|| {
                     coefficients.push(term.coefficient.clone());
@@ -274,8 +274,8 @@ impl Space {
     }
 
     /// Picks one image of a set that is not empty: by the sum of its sites, then by the sites.
-    pub(super) fn smallest(&self, set: &[Site], images: &mut Images) {
-        let Images { best, maps, image, least, sums } = images;
+    pub(super) fn smallest(&self, set: &[Site], images: &mut Canonical) {
+        let Canonical { best, maps, image, least, sums } = images;
         let count = self.symmetries();
         least.clear();
         least.resize(count, Site::MAX);
@@ -359,7 +359,7 @@ pub(super) mod tests {
             let pairs = set.iter().map(|&site| space.point(site)).array_combinations();
             pairs.fold(0u64, |sum, [a, b]| sum.wrapping_add(a.pair(&b)))
         };
-        let (mut own, mut other) = (Images::default(), Images::default());
+        let (mut own, mut other) = (Canonical::default(), Canonical::default());
         for _ in 0..300 {
             let set = random_set(space, &mut rng, 5);
             space.smallest(&set, &mut own);

@@ -19,12 +19,12 @@ use crate::tally::Width;
 /// Long products are made a few at a time, so that they take no more than these words.
 const MOST_WORDS: usize = 1 << 13;
 
-pub type Sink<'a> = dyn FnMut(Summands) -> Result<()> + 'a;
+pub type Summing<'a> = dyn FnMut(Summands) -> Result<()> + 'a;
 /// The keys from the first, and below the second. Either may be open.
 pub type Span = (Option<Mask>, Option<Mask>);
 
 /// A feed with one monomial of its term's coefficient, ready to run.
-pub struct Placed<'a> {
+pub struct Ready<'a> {
     pub action: &'a Action,
     /// That of the term alone.
     pub key: Mask,
@@ -33,7 +33,7 @@ pub struct Placed<'a> {
 
 /// The feeds that share a source and a map, and what the map does to letters.
 pub struct Bundled<'a> {
-    pub feeds: &'a [Placed<'a>],
+    pub feeds: &'a [Ready<'a>],
     /// Those of a key.
     pub words: usize,
     /// Whether the feeds take so many terms that it pays to move all masks once.
@@ -82,7 +82,7 @@ impl Stage {
         &Context { isa, control, .. }: &Context,
         (bundled, sheet): (&Bundled, &Sheet),
         fold: &mut Option<Fold>,
-        sink: &mut Sink,
+        sink: &mut Summing,
     ) -> Result<()> {
         let (words, limbs) = (bundled.words, sheet.limbs);
         let most = BATCH.min(MOST_WORDS.div_ceil(words + limbs));
@@ -97,7 +97,7 @@ impl Stage {
                 by_width!(words, width => hot!(isa, self.move_all(width, sheet, terms.clone())));
             }
             let mut numbered = None;
-            for feed @ Placed { action, multiplier, .. } in bundled.feeds {
+            for feed @ Ready { action, multiplier, .. } in bundled.feeds {
                 let own = Rc::as_ptr(multiplier);
                 if shared && numbered.replace(own) != Some(own) {
                     let monomials = (&sheet.monomials[terms.clone()], &multiplier.monomials[..]);
@@ -112,8 +112,8 @@ impl Stage {
                     let count = hot!(isa, action.select(source, bundled.negative, &mut self.picks));
                     for first in (0..count).step_by(most) {
                         let (picks, fold) = (first..count.min(first + most), fold.as_mut());
-                        let batch = Batch { stage: self, bundled, sheet, picks, feed, fold };
-                        let kept = by_width!(words, width => isa.vectorise((batch, width)));
+                        let keying = Keying { stage: self, bundled, sheet, picks, feed, fold };
+                        let kept = by_width!(words, width => isa.vectorise((keying, width)));
                         let picks = first..first + kept;
                         by_width!(limbs, width => hot!(isa, self.find_values(width, picks, sheet, multiplier)));
                         let Self { keys, positions, values, .. } = &*self;
@@ -187,22 +187,22 @@ impl Stage {
 }
 
 /// Turns some of the picked terms into keys, and counts those that are kept.
-struct Batch<'a> {
+struct Keying<'a> {
     stage: &'a mut Stage,
     bundled: &'a Bundled<'a>,
     sheet: &'a Sheet,
     /// In `Stage::picks`.
     picks: Range<usize>,
-    feed: &'a Placed<'a>,
+    feed: &'a Ready<'a>,
     fold: Option<&'a mut Fold>,
 }
 
-impl<W: Width> Vectorised for (Batch<'_>, W) {
+impl<W: Width> Vectorised for (Keying<'_>, W) {
     type Output = usize;
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> usize {
-        let (Batch { stage, bundled, sheet, picks, feed, fold }, width) = self;
+        let (Keying { stage, bundled, sheet, picks, feed, fold }, width) = self;
         let (words, span) = (width.get(), bundled.span);
         let (keys, term) = (&mut stage.keys[..picks.len() * words], &feed.key[..words]);
         let picks = &mut stage.picks[picks];

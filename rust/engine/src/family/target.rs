@@ -14,8 +14,8 @@ use super::kernel::Action;
 use super::permutation::NOWHERE;
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
-use super::space::{Images, Map, Site};
-use super::stage::{Bundled, Placed, Sink, Span, Stage};
+use super::space::{Canonical, Map, Site};
+use super::stage::{Bundled, Ready, Span, Stage, Summing};
 use super::stored::{Family, Mask, members};
 use crate::build::drain_through;
 use crate::error::{Error, Result};
@@ -52,7 +52,7 @@ pub struct Builder {
     products: usize,
     /// The slots that recent tables took, and their products.
     recent: (f64, f64),
-    images: Images,
+    images: Canonical,
     stage: Stage,
 }
 
@@ -247,7 +247,7 @@ impl Builder {
         target: &mut Target,
         sources: &mut Sources,
         span: &Span,
-        sink: &mut Sink,
+        sink: &mut Summing,
     ) -> Result<()> {
         let Self { bundles, actions, landings, numbers, bits, stage, .. } = self;
         let (context, words) = (target.context, target.keys.words());
@@ -272,7 +272,7 @@ impl Builder {
                     limbs::toggle(&mut key, bits[number as usize] as usize, 1);
                 }
                 for multiplier in sources.multipliers(source, feed.term).iter().cloned() {
-                    feeds.push(Placed { action, key: key.clone(), multiplier });
+                    feeds.push(Ready { action, key: key.clone(), multiplier });
                 }
             }
             let (shared, negative) = (*terms > masks, by.negative);

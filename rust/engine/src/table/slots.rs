@@ -271,7 +271,7 @@ mod tests {
         let (mut slots, mut sums) = (Slots::new(shape, arena, setting).unwrap(), BTreeMap::new());
         loop {
             // Keys share words, and most of those are zero.
-            let word = |i| if i % words == 0 { rng.u64(1..2000) } else { rng.u64(..4) / 3 };
+            let word = |i| if i % words == 0 { rng.u64(1..4000) } else { rng.u64(..4) / 3 };
             let entries = &Vec::from_iter((0..37 * words).map(word));
             let step = |index: usize| (index as u64 % 3).wrapping_sub(1);
             let update = |index, sum: &mut [u64]| sum[0] = sum[0].wrapping_add(step(index));

@@ -26,9 +26,9 @@ pub fn to_digits(integer: &[u64], digits: &mut [i64]) {
 
 /// An integer of 192 bits, which no count of 128-bit terms that a machine can add will overflow.
 #[derive(Clone, Copy, Default)]
-struct Column([u64; 3]);
+struct WideSum([u64; 3]);
 
-impl Column {
+impl WideSum {
     #[inline(always)]
     fn add(&mut self, term: i128) {
         limbs::add(&mut self.0, &[term as u64, (term >> 64) as u64, (term >> 127) as u64]);
@@ -42,13 +42,13 @@ pub struct Totals {
     dense: Vec<u32>,
     sparse: FxHashMap<u64, u32>,
     labels: Vec<[u32; 2]>,
-    columns: Vec<Column>,
+    columns: Vec<WideSum>,
 }
 
 pub struct Open<'a> {
     width: usize,
     dense: &'a [u32],
-    columns: &'a mut [Column],
+    columns: &'a mut [WideSum],
 }
 
 impl Open<'_> {
@@ -129,7 +129,7 @@ impl Totals {
         };
         if *number == 0 {
             self.labels.push(label);
-            self.columns.resize(self.labels.len() * self.width, Column::default());
+            self.columns.resize(self.labels.len() * self.width, WideSum::default());
             *number = self.labels.len() as u32;
         }
         *number
