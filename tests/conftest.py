@@ -81,17 +81,17 @@ def unbroken(tmp_path_factory):
     """The square lattice, run in one go to an order of many tasks."""
     path = tmp_path_factory.mktemp("unbroken")
     harness.run(harness.SQUARE, path, harness.MANY_TASKS, threads=1)
-    assert (
-        harness.axis_of(path) == 0
-    )  # So the tests on it reach families, and those on CHAIN boxes.
+    assert harness.axis_of(path) == 0  # So it reaches families, and `small` boxes.
     yield SimpleNamespace(path=path, answers=harness.answers(path))
     shutil.rmtree(path)
 
 
 @pytest.fixture
 def small(tmp_path):
-    """A result of the chain to order 6, to do with as the test likes."""
-    harness.run(harness.CHAIN, tmp_path / "small", 6)
+    """A result of the chain to order 6 by boxes, to do with as the test likes."""
+    with pytest.MonkeyPatch.context() as patch:
+        harness.force_engine(patch, None)
+        harness.run(harness.CHAIN, tmp_path / "small", 6)
     assert harness.axis_of(tmp_path / "small") is None
     return tmp_path / "small"
 

@@ -40,6 +40,7 @@ LATTICES = {
     "honeycomb": (ising(lattices.honeycomb()), 12, 12),
     "kagome": (ising(lattices.kagome()), 10, 12),
     "pyrochlore": (ising(lattices.pyrochlore()), 8, 48),
+    "mixed": (qc.models.ising(1, g="g"), 14, 2),
     "cubic": (qc.models.ising(3), 9, 48),
     "neel": (neel_square(), 4, 64),
     "skew": (qc.Model(X(0, 0) * (X(1, 0) + X(3, 1)) + h * Z(0, 0), Z(0, 0)), 10, 8),
@@ -70,7 +71,6 @@ def test_a_lattice_gets_its_whole_group_and_the_strings_of_boxes(tmp_path, monke
     "model",
     [
         qc.models.ising(1),
-        qc.models.ising(1, g="g"),
         qc.models.heisenberg(2, observable=exchange(lattices.square().bonds)),
         qc.Model(
             sum(
@@ -82,7 +82,7 @@ def test_a_lattice_gets_its_whole_group_and_the_strings_of_boxes(tmp_path, monke
         qc.Model(X(0, 0, 0) * X(120, 0, 0) + Z(0, 0, 0), X(0, 0, 0) * Y(120, 0, 0)),
         qc.models.ising(2).as_local(),
     ],
-    ids=["free", "mixed", "heisenberg", "kitaev", "too long", "too long when deep", "local"],
+    ids=["free", "heisenberg", "kitaev", "too long", "too long when deep", "local"],
 )
 def test_models_that_families_do_not_suit_stay_with_boxes(model):
     assert choice.choose(model, symmetry=True, pruned=False) == describe(model, symmetry=True)

@@ -82,7 +82,7 @@ def test_resuming_and_repairing(tmp_path):
     assert answers(path) == answers(tmp_path / "whole")
 
 
-def test_a_reader_of_format_1_refuses_only_what_has_scales(tmp_path, monkeypatch):
+def test_a_reader_of_format_1_refuses_only_what_has_scales(tmp_path, monkeypatch, by_boxes):
     run(CHAIN, tmp_path / "whole", 2, params={"h0": 2})
     run(CHAIN, tmp_path / "half", 2, params={"h0": 0.5})
     monkeypatch.setattr(sealed, "FORMAT", 1)

@@ -45,7 +45,9 @@ def test_resuming_computes_a_damaged_chunk_of_the_journal_again(
     assert answers(tmp_path) == unbroken.answers
 
 
-def test_an_order_that_reads_back_wrong_does_not_replace_its_source(tmp_path, monkeypatch, small):
+def test_an_order_that_reads_back_wrong_does_not_replace_its_source(
+    tmp_path, monkeypatch, small, by_boxes
+):
     path = tmp_path / "last"
     with monkeypatch.context() as patch, pytest.raises(qc.DamageError, match=r"6/\w+\.comm"):
         before_finishing(patch, 6, lambda: spoil(next(path.glob("6/*.comm"))))

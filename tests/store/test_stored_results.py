@@ -11,11 +11,13 @@ import qcommute_rs as qc
 STORED = Path(__file__).parent / "format1"
 
 
-@pytest.fixture(params=["square", "ladder", "far", "state", "honeycomb"])
+@pytest.fixture(params=["square", "ladder", "far", "state", "honeycomb", "triangular"])
 def stored(request, tmp_path):
-    """Bit planes; a unit cell; lists with large integers; a pruned run; and families."""
-    folder = STORED.with_name("format2") if request.param == "honeycomb" else STORED
-    return shutil.copytree(folder / request.param, tmp_path / "stored")
+    """Bit planes; a unit cell; lists with large integers; a pruned run; families; and
+    families with unsorted sites and shared magnitudes.
+    """
+    (folder,) = STORED.parent.glob(f"format*/{request.param}")
+    return shutil.copytree(folder, tmp_path / "stored")
 
 
 def run_as(stored, path, order, **options):

@@ -204,7 +204,7 @@ mod tests {
             let (starts, monomials) = ((0..=rows as u32).collect(), vec![0; rows]);
             let block = Block { keys, starts, monomials, ..Block::default() };
             let mut sheet = Sheet::new(2, 0, rows);
-            sheet.push(&block, &[0]);
+            sheet.push((&block, 0..rows), &[0]);
             let mut listed = Vec::new();
             for links in (0..80).map(|size| Links::new(space, family.size(), size)) {
                 placements(space, &family, &links, |_, at| listed.push(at));

@@ -38,7 +38,7 @@ pub fn move_bits(word: u64, to: &[u32], out: &mut [u64]) {
 }
 
 impl Permutation {
-    /// Gets ready for about `masks` masks, once `to` is set. Canonical have `width` words.
+    /// Gets ready for about `masks` masks, once `to` is set. Images have `width` words.
     #[inline(always)]
     pub fn prepare(&mut self, width: impl Width, masks: usize) {
         let (words, halves) = (width.get(), self.to.len().div_ceil(32));

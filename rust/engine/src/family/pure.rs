@@ -23,6 +23,7 @@ use crate::table::Drain;
 const BUNCH_SITES: usize = 512;
 
 /// One term of one product.
+#[derive(Clone, Copy)]
 struct Product {
     hash: u64,
     /// Where its sites begin and end in `Pure::sites`, and which of `Pure::values` is its own.
@@ -75,42 +76,32 @@ impl Pure {
         }
         let multipliers = sources.multipliers(source, number);
         let (mut picks, mut string) = ([Pick::default(); _], Vec::new());
-        let mut mask = flipped.clone();
+        // The terms of one string come in a row, and share its representative.
+        let (mut mask, mut last) = (flipped.clone(), None);
         let mut add = |sheet: &Sheet, groups: &mut Range<usize>| {
             context.control.check()?;
             let count = hot!(context.isa, action.select((sheet, groups), false, &mut picks));
             for (pick, term) in picks[..count].iter().map(|pick| (pick, pick.term())) {
                 for ((mask, flipped), word) in mask.iter_mut().zip(&flipped).zip(&sheet.masks) {
-                    *mask = flipped ^ word.terms[term];
+                    let own = flipped ^ word.terms[term];
+                    last.take_if(|_| *mask != own);
+                    *mask = own;
                 }
-                string.clone_from(&fresh);
-                string.extend(members(&mask).map(|bit| family.sites[bit]));
-                space.smallest(&string, &mut self.images);
-                let Canonical { best, maps, .. } = &self.images;
-                let hash = best.iter().fold(0, |hash, &site| mix(hash ^ site as u64));
-                let signs = maps.iter().map(|&map| {
-                    let by = space.recolouring(map, context.order, 0);
-                    by.negative ^ (by.outside && best.len() % 2 == 1)
-                });
-                let inside = self.window.spans((hash >> 48) as u16);
-                // An orbit whose signs differ sums to zero.
-                let Some(negative) = signs.dedup().exactly_one().ok().filter(|_| inside) else {
+                let represent = || {
+                    string.clone_from(&fresh);
+                    string.extend(members(&mask).map(|bit| family.sites[bit]));
+                    self.represent(context, &string)
+                };
+                let Some((product, negative)) = *last.get_or_insert_with(represent) else {
                     continue;
                 };
-                let sites = (self.sites.len() as u32, (self.sites.len() + best.len()) as u32);
-                self.sites.extend(best);
+                let integer = &sheet.values[term * self.limbs..][..self.limbs];
                 for by in multipliers.iter() {
                     let (at, value) = (self.values.len(), self.products.len() as u32);
                     self.values.resize(at + self.limbs, 0);
-                    let subtract = negative ^ pick.negative();
-                    by.multiply(
-                        &mut self.values[at..],
-                        &sheet.values[term * self.limbs..][..self.limbs],
-                        subtract,
-                    );
-                    let (monomial, symmetric) =
-                        (by.monomials[sheet.monomials[term] as usize], maps.len() > 1);
-                    self.products.push(Product { hash, sites, value, monomial, symmetric });
+                    by.multiply(&mut self.values[at..], integer, negative ^ pick.negative());
+                    let monomial = by.monomials[sheet.monomials[term] as usize];
+                    self.products.push(Product { value, monomial, ..product });
                 }
             }
             check(self)
@@ -122,6 +113,23 @@ impl Pure {
             }
             Ok(())
         })
+    }
+
+    /// Stores the representative of a string, and returns a product that has it and whether its sign
+    /// is the opposite. `None` if the orbit lies in another window, or sums to zero as its signs differ.
+    fn represent(&mut self, context: &Context, string: &[Site]) -> Option<(Product, bool)> {
+        context.space.smallest(string, &mut self.images);
+        let Canonical { best, maps, .. } = &self.images;
+        let hash = best.iter().fold(0, |hash, &site| mix(hash ^ site as u64));
+        let signs = maps.iter().map(|&map| {
+            let by = context.space.recolouring(map, context.order, 0);
+            by.negative ^ (by.outside && best.len() % 2 == 1)
+        });
+        let inside = self.window.spans((hash >> 48) as u16);
+        let negative = signs.dedup().exactly_one().ok().filter(|_| inside)?;
+        let sites = (self.sites.len() as u32, (self.sites.len() + best.len()) as u32);
+        self.sites.extend(best);
+        Some((Product { hash, sites, value: 0, monomial: 0, symmetric: maps.len() > 1 }, negative))
     }
 
     /// Sums the products, and shelves the strings in the order of their hashes.

@@ -1,6 +1,8 @@
 //! The terms of a source, laid out for the kernel: each has its own copy of its string's mask, so no
 //! loop depends on how many monomials a string has.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use crate::chunk::block::Block;
@@ -68,22 +70,28 @@ impl Sheet {
         self.values.clear();
     }
 
-    /// Appends a block, and gives its monomials new `numbers`.
+    /// Appends some terms of a block, and gives their monomials new `numbers`.
     #[inline(always)]
-    pub fn push(&mut self, block: &Block, numbers: &[u32]) {
-        let (first, count) = (self.len(), block.monomials.len());
-        self.monomials.extend(block.monomials.iter().map(|&number| numbers[number as usize]));
-        self.values.extend_from_slice(&block.values);
+    pub fn push(&mut self, (block, part): (&Block, Range<usize>), numbers: &[u32]) {
+        let (first, count) = (self.len(), part.len());
+        let monomials = block.monomials[part.clone()].iter();
+        self.monomials.extend(monomials.map(|&number| numbers[number as usize]));
+        self.values.extend(&block.values[part.start * block.limbs..part.end * block.limbs]);
+        let begun = |term: usize| block.starts.partition_point(|&start| (start as usize) < term);
+        let strings = begun(part.start + 1) - 1..begun(part.end);
         for (MaskWord { terms, unions }, keys) in self.masks.iter_mut().zip(block.keys.iter().rev())
         {
+            let keys = &keys[strings.clone()];
             if count == keys.len() {
                 terms.extend_from_slice(keys);
             } else {
                 // Each string's first term gets what changes there, and then the changes add up.
                 terms.resize(first + count, 0);
-                let (fresh, mut mask) = (&mut terms[first..], 0);
-                for (&start, &key) in block.starts.iter().zip(keys) {
-                    fresh[start as usize] = key ^ std::mem::replace(&mut mask, key);
+                let fresh = &mut terms[first..];
+                fresh[0] = keys[0];
+                for (&start, pair) in block.starts[strings.start + 1..].iter().zip(keys.windows(2))
+                {
+                    fresh[start as usize - part.start] = pair[0] ^ pair[1];
                 }
                 fresh.iter_mut().fold(0, |before, term| {
                     *term ^= before;
@@ -106,7 +114,7 @@ mod tests {
     fn every_term_gets_the_mask_of_its_string() {
         let (mut rng, mut sheet) = (fastrand::Rng::with_seed(5), Sheet::new(2, 1, 0));
         let (mut expected, numbers) = (Vec::new(), [7, 8, 9]);
-        for most in [1, 3, 1, 2] {
+        for most in [1, 3, 1, 2].repeat(5) {
             let mut block = Block::new(2, 1);
             for _ in 0..rng.usize(1..150) {
                 let mask = [rng.u64(..), 1 << rng.u32(..64)];
@@ -118,7 +126,10 @@ mod tests {
                 }
                 block.starts.push(block.monomials.len() as u32);
             }
-            sheet.push(&block, &numbers);
+            let (terms, step) = (block.monomials.len(), [usize::MAX / 2, 1, 7][rng.usize(..3)]);
+            for first in (0..terms).step_by(step) {
+                sheet.push((&block, first..terms.min(first + step)), &numbers);
+            }
         }
         let mask = |term: usize| [0, 1].map(|word| sheet.masks[word].terms[term]);
         let terms = (0..sheet.len()).map(|t| (mask(t), sheet.monomials[t], sheet.values[t]));

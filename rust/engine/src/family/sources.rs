@@ -22,6 +22,9 @@ use crate::model::Monomial;
 use crate::simd::Isa;
 use crate::table::Multiplier;
 
+/// A block's masks may be far larger once each term has its own. A part has no more words of them.
+const PART_WORDS: usize = 1 << 14;
+
 /// A family of the order before, with integers of `limbs` limbs.
 pub struct Loaded {
     pub family: Family,
@@ -58,7 +61,7 @@ pub struct Sources<'a> {
     /// The monomials that products may have.
     pub dictionary: Dictionary,
     /// By class, coefficient and limbs.
-    multipliers: FxHashMap<(usize, usize, usize), Rc<[Rc<Multiplier>]>>,
+    multipliers: FxHashMap<(usize, usize, usize), Rc<[Multiplier]>>,
     reader: Option<SegmentReader>,
     block: Block,
     held: Rc<Cell<usize>>,
@@ -207,7 +210,7 @@ impl<'a> Sources<'a> {
         Ok(loaded)
     }
 
-    /// Appends each block to `sheet`, and calls `visit` after it.
+    /// Appends one part after another to `sheet`, and calls `visit` after each.
     fn read(
         &mut self,
         Loaded { family, limbs, segment, .. }: &Loaded,
@@ -224,8 +227,11 @@ impl<'a> Sources<'a> {
         self.block.limbs = *limbs;
         while reader.next(&mut self.block, self.isa)? {
             self.control.check()?;
-            hot!(self.isa, sheet.push(&self.block, &numbers));
-            visit(sheet)?;
+            let (terms, most) = (self.block.monomials.len(), PART_WORDS.div_ceil(family.words()));
+            for part in (0..terms).step_by(most).map(|first| first..terms.min(first + most)) {
+                hot!(self.isa, sheet.push((&self.block, part), &numbers));
+                visit(sheet)?;
+            }
         }
         Ok(())
     }
@@ -246,13 +252,13 @@ impl<'a> Sources<'a> {
     }
 
     /// One for each monomial of the term's coefficient.
-    pub fn multipliers(&mut self, loaded: &Loaded, term: u32) -> Rc<[Rc<Multiplier>]> {
+    pub fn multipliers(&mut self, loaded: &Loaded, term: u32) -> Rc<[Multiplier]> {
         let class = self.numbers[loaded.segment].0;
         let coefficient = self.terms[term as usize].coefficient;
         let make = || {
             let multiplier = |(factor, integer): &(_, _)| {
                 let numbers = self.dictionary.products(self.classes[class].all(), factor);
-                Rc::new(Multiplier::new(integer, loaded.limbs, numbers))
+                Multiplier::new(integer, loaded.limbs, numbers)
             };
             self.space.coefficients[coefficient].iter().map(multiplier).collect()
         };

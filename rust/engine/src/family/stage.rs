@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::build::Context;
 use super::by_width;
 use super::fold::{Fold, parity};
-use super::kernel::{Action, BATCH, Pick, Picks};
+use super::kernel::{Action, BATCH, Pick};
 use super::permutation::Permutation;
 use super::sheet::{GROUP, Sheet};
 use super::stored::Mask;
@@ -23,16 +23,17 @@ pub type Summing<'a> = dyn FnMut(Summands) -> Result<()> + 'a;
 /// The keys from the first, and below the second. Either may be open.
 pub type Span = (Option<Mask>, Option<Mask>);
 
-/// A feed with one monomial of its term's coefficient, ready to run.
+/// A feed, ready to run.
 pub struct Ready<'a> {
     pub action: &'a Action,
     /// That of the term alone.
     pub key: Mask,
-    pub multiplier: Rc<Multiplier>,
+    pub multipliers: Rc<[Multiplier]>,
 }
 
 /// The feeds that share a source and a map, and what the map does to letters.
 pub struct Bundled<'a> {
+    /// Those with one coefficient lie side by side.
     pub feeds: &'a [Ready<'a>],
     /// Those of a key.
     pub words: usize,
@@ -45,90 +46,98 @@ pub struct Bundled<'a> {
     pub span: &'a Span,
 }
 
+#[derive(Default)]
 pub struct Stage {
     pub moves: Permutation,
-    /// If feeds share them: the moved masks of a run of terms, the same with their monomials under
-    /// the multiplier at hand, and the first of those terms.
+    /// The terms that feeds share, if they do, and their moved masks.
+    run: Option<Range<usize>>,
     moved: Vec<u64>,
+    /// Whether `numbered` and `values` are those of the multiplier at hand.
+    multiplied: bool,
+    /// The moved masks with their monomials.
     numbered: Vec<u64>,
-    first: Option<usize>,
     /// The integers of that run, each followed by its opposite, or else those of a batch.
     values: Vec<u64>,
     positions: Vec<u32>,
     keys: Vec<u64>,
-    picks: Box<Picks>,
+    picks: Vec<Pick>,
 }
 
-impl Default for Stage {
-    fn default() -> Self {
-        let (moves, moved, numbered, first, values, positions, keys) = Default::default();
-        Self {
-            moves,
-            moved,
-            numbered,
-            first,
-            values,
-            positions,
-            keys,
-            picks: Box::new([Pick::default(); _]),
-        }
-    }
+fn most_products(bundled: &Bundled, sheet: &Sheet) -> usize {
+    BATCH.min(MOST_WORDS.div_ceil(bundled.words + sheet.limbs))
 }
 
 impl Stage {
     /// Hands `sink` the products of some feeds with the terms of a sheet, once `moves` is ready.
     pub fn multiply(
         &mut self,
-        &Context { isa, control, .. }: &Context,
+        context: &Context,
         (bundled, sheet): (&Bundled, &Sheet),
         fold: &mut Option<Fold>,
         sink: &mut Summing,
     ) -> Result<()> {
-        let (words, limbs) = (bundled.words, sheet.limbs);
-        let most = BATCH.min(MOST_WORDS.div_ceil(words + limbs));
-        self.keys.resize(self.keys.len().max(most * words), 0);
-        let shared = bundled.shared && most == BATCH;
+        let shared = bundled.shared && most_products(bundled, sheet) == BATCH;
         let step = if shared { BATCH / GROUP } else { sheet.groups() };
         for start in (0..sheet.groups()).step_by(step) {
-            let end = sheet.groups().min(start + step);
-            self.first = shared.then_some(GROUP * start);
-            let terms = GROUP * start..sheet.len().min(GROUP * end);
-            if shared {
-                by_width!(words, width => hot!(isa, self.move_all(width, sheet, terms.clone())));
+            let groups = start..sheet.groups().min(start + step);
+            self.run = shared.then_some(GROUP * start..sheet.len().min(GROUP * groups.end));
+            if let Some(run) = self.run.clone() {
+                by_width!(bundled.words, width => hot!(context.isa, self.move_all(width, sheet, run)));
             }
-            let mut numbered = None;
-            for feed @ Ready { action, multiplier, .. } in bundled.feeds {
-                let own = Rc::as_ptr(multiplier);
-                if shared && numbered.replace(own) != Some(own) {
-                    let monomials = (&sheet.monomials[terms.clone()], &multiplier.monomials[..]);
-                    by_width!(words, width => hot!(isa, self.number_all(width, monomials)));
-                    let values = &sheet.values[terms.start * limbs..terms.end * limbs];
-                    by_width!(limbs, width => hot!(isa, self.multiply_all(width, values, multiplier)));
-                }
-                let mut groups = start..end;
-                while !groups.is_empty() {
-                    control.check()?;
-                    let source = (sheet, &mut groups);
-                    let count = hot!(isa, action.select(source, bundled.negative, &mut self.picks));
-                    for first in (0..count).step_by(most) {
-                        let (picks, fold) = (first..count.min(first + most), fold.as_mut());
-                        let keying = Keying { stage: self, bundled, sheet, picks, feed, fold };
-                        let kept = by_width!(words, width => isa.vectorise((keying, width)));
-                        let picks = first..first + kept;
-                        by_width!(limbs, width => hot!(isa, self.find_values(width, picks, sheet, multiplier)));
-                        let Self { keys, positions, values, .. } = &*self;
-                        let ahead =
-                            sheet.values.get(GROUP * groups.start * limbs..).unwrap_or_default();
-                        if kept > 0 {
-                            sink(Summands {
-                                keys: &keys[..kept * words],
-                                positions,
-                                values,
-                                ahead,
-                            })?;
-                        }
+            for feeds in bundled.feeds.chunk_by(|a, b| Rc::ptr_eq(&a.multipliers, &b.multipliers)) {
+                for by in feeds[0].multipliers.iter() {
+                    self.multiplied = false;
+                    for feed in feeds {
+                        self.follow(
+                            context,
+                            (bundled, sheet, groups.clone()),
+                            (feed, by),
+                            fold,
+                            sink,
+                        )?;
                     }
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the products of one feed and one monomial of its coefficient, with some groups.
+    fn follow(
+        &mut self,
+        &Context { isa, control, .. }: &Context,
+        (bundled, sheet, mut groups): (&Bundled, &Sheet, Range<usize>),
+        (feed, by): (&Ready, &Multiplier),
+        fold: &mut Option<Fold>,
+        sink: &mut Summing,
+    ) -> Result<()> {
+        let (words, limbs, most) = (bundled.words, sheet.limbs, most_products(bundled, sheet));
+        self.keys.resize(self.keys.len().max(most * words), 0);
+        self.picks.resize(BATCH + 8, Pick::default());
+        while !groups.is_empty() {
+            control.check()?;
+            let (source, picks) =
+                ((sheet, &mut groups), self.picks.first_chunk_mut().expect("it has room"));
+            let count = hot!(isa, feed.action.select(source, bundled.negative, picks));
+            if let Some(run) = self.run.clone().filter(|_| count > 0 && !self.multiplied) {
+                let monomials = (&sheet.monomials[run.clone()], &by.monomials[..]);
+                by_width!(words, width => hot!(isa, self.number_all(width, monomials)));
+                let values = &sheet.values[run.start * limbs..run.end * limbs];
+                by_width!(limbs, width => hot!(isa, self.multiply_all(width, values, by)));
+                self.multiplied = true;
+            }
+            for first in (0..count).step_by(most) {
+                let (picks, fold) = (first..count.min(first + most), fold.as_mut());
+                let keying = Keying { stage: self, bundled, sheet, picks, feed, by, fold };
+                let kept = by_width!(words, width => isa.vectorise((keying, width)));
+                if kept == 0 {
+                    continue;
+                }
+                let picks = first..first + kept;
+                by_width!(limbs, width => hot!(isa, self.find_values(width, picks, sheet, by)));
+                let Self { keys, positions, values, .. } = &*self;
+                let ahead = sheet.values.get(GROUP * groups.start * limbs..).unwrap_or_default();
+                sink(Summands { keys: &keys[..kept * words], positions, values, ahead })?;
             }
         }
         Ok(())
@@ -175,7 +184,7 @@ impl Stage {
     ) {
         let (limbs, picks, values) = (width.get(), &self.picks[picks], &sheet.values[..]);
         self.positions.clear();
-        if let Some(first) = self.first {
+        if let Some(Range { start: first, .. }) = self.run {
             return self.positions.extend(picks.iter().map(|pick| pick.signed_from(first)));
         }
         self.positions.extend(0..picks.len() as u32);
@@ -194,6 +203,7 @@ struct Keying<'a> {
     /// In `Stage::picks`.
     picks: Range<usize>,
     feed: &'a Ready<'a>,
+    by: &'a Multiplier,
     fold: Option<&'a mut Fold>,
 }
 
@@ -202,25 +212,25 @@ impl<W: Width> Vectorised for (Keying<'_>, W) {
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> usize {
-        let (Keying { stage, bundled, sheet, picks, feed, fold }, width) = self;
+        let (Keying { stage, bundled, sheet, picks, feed, by, fold }, width) = self;
         let (words, span) = (width.get(), bundled.span);
         let (keys, term) = (&mut stage.keys[..picks.len() * words], &feed.key[..words]);
         let picks = &mut stage.picks[picks];
         let moved = &stage.numbered[..];
-        match stage.first {
+        match stage.run {
             Some(_) if keys.len() == moved.len() => {
                 for (key, moved) in keys.chunks_exact_mut(words).zip(moved.chunks_exact(words)) {
                     (0..words).for_each(|word| key[word] = moved[word] ^ term[word]);
                 }
             }
-            Some(first) => {
+            Some(Range { start: first, .. }) => {
                 for (key, pick) in keys.chunks_exact_mut(words).zip(&*picks) {
                     let moved = &moved[(pick.term() - first) * words..][..words];
                     (0..words).for_each(|word| key[word] = moved[word] ^ term[word]);
                 }
             }
             None => {
-                let (monomials, numbers) = (&sheet.monomials[..], &feed.multiplier.monomials[..]);
+                let (monomials, numbers) = (&sheet.monomials[..], &by.monomials[..]);
                 for (key, pick) in keys.chunks_exact_mut(words).zip(&*picks) {
                     key.copy_from_slice(term);
                     key[0] |= u64::from(numbers[monomials[pick.term()] as usize]);

@@ -271,10 +271,13 @@ impl Builder {
                     let number = numbers[&space.image(*map, offset + feed.place)];
                     limbs::toggle(&mut key, bits[number as usize] as usize, 1);
                 }
-                for multiplier in sources.multipliers(source, feed.term).iter().cloned() {
-                    feeds.push(Ready { action, key: key.clone(), multiplier });
-                }
+                feeds.push(Ready {
+                    action,
+                    key,
+                    multipliers: sources.multipliers(source, feed.term),
+                });
             }
+            feeds.sort_by_key(|feed| feed.multipliers.as_ptr());
             let (shared, negative) = (*terms > masks, by.negative);
             let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };
             sources.each_sheet(source, |sheet| {

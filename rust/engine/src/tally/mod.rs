@@ -133,6 +133,10 @@ impl Tally {
         // A key is held three times: in the record, in its JSON, and in Python's copy of that.
         let text = |numbers: usize| 200 + 3 * 2 * (numbers + model.parameters.len());
         let mut held = self.bytes + self.squares.len() * text(0);
+        // Their copy by orbits takes no more than this, and gives way to the totals.
+        if held + self.bytes / 4 > room {
+            return Err(Error::Sums);
+        }
         let mut totals = CountSums::<&Monomial>::default();
         for (counts, sums) in self.sums_by_orbit(model, order) {
             let mut images = FxHashMap::<_, i32>::default();
