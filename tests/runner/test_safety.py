@@ -3,12 +3,16 @@
 import errno
 import fcntl
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 
 import qcommute_rs as qc
 from harness import CHAIN, MANY_TASKS, SQUARE, answers, flip, orders_with_chunks, run
+from qcommute_rs._engine import check_chunks
 from qcommute_rs.store.journal import journal_records
+from qcommute_rs.store.reader import Store
 from qcommute_rs.store.writer import Writer
 from qcommute_rs.support.files import sync_file
 
@@ -104,3 +108,13 @@ def test_only_a_file_system_without_full_syncs_gets_plain_ones(macos):
     macos.error = errno.EIO
     with pytest.raises(OSError, match="Input/output"):
         sync_file(0)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 64])
+def test_reading_back_names_the_first_damaged_chunk_on_any_threads(tmp_path, unbroken, threads):
+    chunks = Store.open(shutil.copytree(unbroken.path, tmp_path / "copy")).chunks(MANY_TASKS)
+    check_chunks(MANY_TASKS, chunks, threads)
+    for position in (-1, len(chunks) // 2, 0):
+        spoil(file := Path(chunks[position][0]))
+        with pytest.raises(qc.DamageError, match=file.name):
+            check_chunks(MANY_TASKS, chunks, threads)
