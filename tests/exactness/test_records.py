@@ -1,6 +1,7 @@
 """The lists under benches/records can be read, and agree with what is cheap to compute."""
 
 import json
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -20,18 +21,33 @@ def stored_info(model):
     return json.loads((RECORDS / f"{model}.info.json").read_text())
 
 
-def assert_linear_parts_are(moments, quench):
-    """The part of Q_2m that is linear in pz is the overlap with order 0, and so a moment."""
+def assert_linear_parts_are(moments, quench, sites):
+    """The part of Q_2m that is linear in pz is the overlap with order 0, and so a moment.
+
+    A quench is that of a whole cell, where the moments are divided by that of order 0.
+    """
     pairs = list(zip(moments[1:], quench[2::2], strict=False))
     assert len(pairs) == (len(quench) - 1) // 2
     for moment, sums in pairs:
-        named = [(dict(zip(sums.variables, p, strict=True)), n) for p, n in sums.terms.items()]
-        linear = {tuple(p[name] for name in moment.variables): n for p, n in named if p["pz"] == 1}
-        assert linear == dict(moment.terms)
+        linear = Counter()
+        for powers, integer in sums.terms.items():
+            named = dict(zip(sums.variables, powers, strict=True))
+            if sum(power for name, power in named.items() if name.startswith("pz")) == 1:
+                linear[tuple(named[name] for name in moment.variables)] += integer
+        assert linear == {powers: sites * n for powers, n in moment.terms.items()}
 
 
 @pytest.mark.parametrize(
-    ("model", "depth", "order"), [("mixed1d", 45, 22), ("ising2d", 24, 14), ("ising3d", 18, 11)]
+    ("model", "depth", "order"),
+    [
+        ("mixed1d", 45, 22),
+        ("ising2d", 24, 14),
+        ("ising3d", 18, 11),
+        ("triangular_ising", 19, 11),
+        ("honeycomb_ising", 28, 16),
+        ("kagome_ising", 23, 12),
+        ("pyrochlore_ising", 18, 10),
+    ],
 )
 def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, model, depth, order):
     moments = qc.open(RECORDS / f"{model}.moments.txt").moments()
@@ -40,9 +56,11 @@ def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, mode
     assert len(moments) == len(strings) == depth + 1 <= len(quench)
     result = fresh(tmp_path, model, order)
     assert moments[: order + 1] == result.moments()
-    assert quench[1 : order + 1] == result.quench_coefficients(physical=False, px=0, py=0)[1:]
+    names = result.quench_coefficients()[1].variables
+    along_z = {name: 0 for name in names if name.startswith(("px", "py"))}
+    assert quench[1 : order + 1] == result.quench_coefficients(physical=False, **along_z)[1:]
     assert strings[: order + 1] == [row["strings"] for row in result.info()["orders"]]
-    assert_linear_parts_are(moments, quench)
+    assert_linear_parts_are(moments, quench, stored_info(model)["sites"])
 
 
 @pytest.mark.parametrize(
@@ -55,6 +73,12 @@ def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, mode
 )
 def test_the_moments_give_a_lanczos_coefficient_for_each_order(model, depth, fields):
     assert len(qc.open(RECORDS / f"{model}.moments.txt").lanczos(**fields)) == depth
+
+
+def test_the_heisenberg_list_begins_as_a_fresh_run(tmp_path):
+    record = qc.open(RECORDS / "heisenberg2d.moments.txt")
+    assert record.moments()[:7] == fresh(tmp_path, "heisenberg2d", 6).moments()
+    assert len(record.lanczos()) == len(stored_info("heisenberg2d")["orders"]) - 1 == 10
 
 
 def test_the_chain_ends_on_the_published_moment():
