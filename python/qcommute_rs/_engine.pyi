@@ -104,11 +104,23 @@ class Engine:
 def check_chunks(order: int, chunks: Sequence[_Chunk], threads: int = 1) -> None:
     """Check every byte of the chunks against their checksums. Far quicker than `audit`."""
 
+class Task:
+    """What goes into one chunk. It names its source chunks by path."""
+
+    work: int
+    """Roughly its nanoseconds."""
+
+    def to_bytes(self) -> bytes:
+        """Encode it for another process with the same version."""
+
+    @staticmethod
+    def from_bytes(bytes: bytes) -> Task: ...
+
 class Plan:
-    tasks: list[tuple[bytes, int]]
-    """Each task with its work, largest first. A task names its source chunks by path."""
-    reads: list[tuple[str, list[int]]]
-    """With `sweep`, for each task: its `pieces`, and the checksums of the chunks that it reads."""
+    tasks: list[Task]
+    """The largest first."""
+    reads: list[tuple[list[str], list[int]]]
+    """With `sweep`, for each class: the `pieces` of its tasks, and the checksums of its sources."""
     pruned: bool
     """Whether `state` dropped anything from this order."""
 
@@ -119,7 +131,7 @@ class Workers:
     """
 
     def __init__(self, engine: Engine, threads: int, memory: int) -> None: ...
-    def submit(self, task: bytes, directory: str | PathLike[str] | None) -> None:
+    def submit(self, task: Task, directory: str | PathLike[str] | None) -> None:
         """Queue a task. Its chunk goes to `directory`, or nowhere.
 
         The chunk is written as `.<random>.part`, synced, and renamed to its checksum. So a task may

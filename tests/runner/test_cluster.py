@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -203,6 +204,6 @@ def test_local_workers_listen_on_loopback_and_end_with_ctrl_c(cli, tmp_path, spa
 
 
 def test_small_tasks_are_joined():
-    tasks = [(bytes([work]), work) for work in (50, 20, 6, 5, 4, 3, 1)]
-    groups = [[work for _, work in group] for group in cluster.batches(tasks, 10)]
+    tasks = [SimpleNamespace(work=work) for work in (50, 20, 6, 5, 4, 3, 1)]
+    groups = [[task.work for task in group] for group in cluster.batches(tasks, 10)]
     assert groups == [[50], [20], [6, 5], [4, 3, 1]]

@@ -1,6 +1,7 @@
 """Under `--keep none`, an order's chunks go while the next order is still being computed."""
 
 import shutil
+from unittest.mock import Mock
 
 import pytest
 
@@ -63,6 +64,22 @@ def resume(path, capsys):
     harness.run(harness.SQUARE, path, ORDER + 1, resume=True, progress=True)
     assert not harness.orders_with_chunks(path) and not list(path.glob("*/spent.json"))
     return capsys.readouterr().err
+
+
+def test_a_source_stays_until_every_window_of_its_readers_is_done(monkeypatch):
+    monkeypatch.setattr(spending, "check_chunks", Mock())
+    store, done = Mock(), []
+    store.manifest.return_value.bytes = 30
+    sources = [(name, 10, f"{number:x}") for number, name in enumerate("abc")]
+    # The task "both" builds a window of each class.
+    reads = [(["left", "both"], [0, 1, 1]), (["both", "right", "last"], [1, 2])]
+    spender = spending.Spender(store, 3, sources, reads, Mock(), threads=1)
+    for pieces, left in [("left", ""), ("right", ""), ("both", "bc")]:
+        done.append({"pieces": pieces, "file": None})
+        spender.follow(done)
+        assert "".join(c[0] for call in store.spend.mock_calls for c in call.args[1]) == left
+    spender.follow([*done, {"pieces": "last", "file": None}])
+    assert not list(store.spend.call_args.args[1])
 
 
 def test_sources_go_before_the_order_ends(wrecks, truth):

@@ -46,7 +46,7 @@ def advance(driver: Driver, reporter: Reporter, target: int, keep: str, axis: st
         for order in range(before.finished + 1):
             checked_bytes(store.folder(order) / layout.MANIFEST)
         if sources := [order for order in stored if order <= base or not missing]:
-            check_chunks(sources[-1], store.chunks(sources[-1]))
+            check_chunks(sources[-1], store.chunks(sources[-1]), driver.own_threads)
     for order in layout.orders_in(store.path):
         if not (missing and order == base and store.is_spent(order)):
             store.tidy(order, journal=True)

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
-from qcommute_rs._engine import __version__
+from qcommute_rs._engine import Task, __version__
 from qcommute_rs.errors import QCommuteError, RunError
 from qcommute_rs.runner import cluster_worker
 from qcommute_rs.runner.connection import connect, worker_threads
-from qcommute_rs.runner.executor import Task
 from qcommute_rs.runner.report import Reporter
 from qcommute_rs.store.lock import holder
 
@@ -29,7 +28,7 @@ _QUIET_SECONDS = 10.0
 
 class _Batch(NamedTuple):
     rank: int
-    tasks: list[bytes]
+    tasks: list[Task]
     work: int
     attempt: int = 1
 
@@ -40,7 +39,7 @@ def batches(tasks: Sequence[Task], least: float) -> Iterator[list[Task]]:
     work = 0
     for task in tasks:
         group.append(task)
-        work += task[1]
+        work += task.work
         if work >= least:
             yield group
             group, work = [], 0
@@ -90,7 +89,7 @@ class ClusterExecutor:
         self._folder = None if folder is None else str(folder)
         self._heard = time.monotonic()
         for rank, group in enumerate(batches(tasks, least)):
-            self._submit(_Batch(rank, [task for task, _ in group], sum(work for _, work in group)))
+            self._submit(_Batch(rank, group, sum(task.work for task in group)))
 
     def _submit(self, batch: _Batch) -> None:
         if self._client.status != "running":
@@ -99,7 +98,7 @@ class ClusterExecutor:
         future = self._client.submit(
             cluster_worker.run_batch,
             self._job,
-            tuple(batch.tasks),
+            tuple(task.to_bytes() for task in batch.tasks),
             self._folder,
             key=f"qcommute-{os.urandom(16).hex()}",
             pure=False,

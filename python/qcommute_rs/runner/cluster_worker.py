@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from distributed import Reschedule, Worker, get_worker
 
-from qcommute_rs._engine import THREAD_MEMORY, Workers, __version__
+from qcommute_rs._engine import THREAD_MEMORY, Task, Workers, __version__
 from qcommute_rs.errors import RunError
 from qcommute_rs.store.lock import holder
 from qcommute_rs.store.reader import Store
@@ -78,7 +78,7 @@ class _Pools:
         try:
             pool = pool or Workers(self._engine, 1, self._memory)
             for task in tasks:
-                pool.submit(task, folder)
+                pool.submit(Task.from_bytes(task), folder)
             records: list[str] = []
             while len(records) < len(tasks):
                 check()

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from qcommute_rs._engine import check_chunks
+from qcommute_rs._engine import Task, check_chunks
 from qcommute_rs.errors import DamageError, QCommuteError
 from qcommute_rs.runner import spending
-from qcommute_rs.runner.executor import Executor, Task
+from qcommute_rs.runner.executor import Executor
 from qcommute_rs.runner.forecast import HISTORY, forecast, shortages, trusted_orders
 from qcommute_rs.runner.report import Reporter
 from qcommute_rs.store.journal import Journal
@@ -28,6 +28,11 @@ class Driver:
         self._executor = executor
         self._reporter = reporter
         self._sums_memory: list[int] = []
+
+    @property
+    def own_threads(self) -> int:
+        """How many threads of this process may read chunks back."""
+        return min(self._executor.threads, usable_cores())
 
     def base(self, below: int, horizon: Horizon | None) -> int:
         """Return the last order before `below` whose strings can be built on, or -1."""
@@ -59,7 +64,7 @@ class Driver:
             spent = self._recover(order, journal, tally, needs_chunks=order in stored)
 
         if store.is_spent(order - 1):
-            sources = spending.remaining(store, order - 1, tally.tasks)
+            sources = spending.remaining(store, order - 1, tally.tasks, self.own_threads)
         else:
             sources = store.chunks(order - 1) if order else []
         sweep = self._spends(order, horizon, stored)
@@ -73,7 +78,9 @@ class Driver:
         )
         spender = None
         if sweep and journal:
-            spender = spending.Spender(store, order - 1, sources, plan.reads, journal)
+            spender = spending.Spender(
+                store, order - 1, sources, plan.reads, journal, self.own_threads
+            )
         pruned = plan.pruned or (order > 0 and store.manifest(order - 1).horizon is not None)
         tasks = plan.tasks
         self._executor.start(tasks, folder if order in stored else None, self._reserve())
@@ -104,8 +111,7 @@ class Driver:
             tasks=sorted(tally.tasks, key=lambda task: task["pieces"]),
         )
         quench = along(axis if pruned else None, nonzero(tally.quench))
-        threads = min(self._executor.threads, usable_cores())
-        store.finish(order, *self._reconcile(order, manifest, quench), stored, threads)
+        store.finish(order, *self._reconcile(order, manifest, quench), stored, self.own_threads)
         self._reporter.finished(order, manifest)
 
     def _spends(self, order: int, horizon: Horizon | None, stored: set[int]) -> bool:
@@ -166,7 +172,7 @@ class Driver:
         spender: spending.Spender | None,
         began: float,
     ) -> None:
-        pending, work = len(tasks), sum(work for _, work in tasks)
+        pending, work = len(tasks), sum(task.work for task in tasks)
         while pending:
             records = self._executor.poll(_POLL_SECONDS)
             pending -= len(records)

@@ -4,14 +4,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from qcommute_rs._engine import THREAD_MEMORY, Engine, Workers
+from qcommute_rs._engine import THREAD_MEMORY, Engine, Task, Workers
 from qcommute_rs.errors import InputError, RunError
 from qcommute_rs.support.address_space import mappable_memory, mappable_threads
 from qcommute_rs.support.resources import default_memory_limit, resident_memory, usable_cores
 from qcommute_rs.support.units import MB, size_text
-
-Task = tuple[bytes, int]
-"""A task of the engine's plan, with its work."""
 
 _MARGIN = 8 * MB
 """What the driver may come to hold besides the sums: modules, plans and manifests."""
@@ -110,7 +107,7 @@ class LocalExecutor:
         if self._pool is None:
             self._pool = Workers(self._engine, self._threads, self._memory)
         self._work_before = self._pool.work_done()
-        for task, _ in tasks:
+        for task in tasks:
             self._pool.submit(task, folder)
 
     def make_room(self, size: int, *, idle: bool) -> None:

@@ -30,14 +30,16 @@ def _name(task: Mapping[str, Any]) -> str:
     return str(task["checksum"] if task["file"] else task["pieces"])
 
 
-def remaining(store: Writer, order: int, done: Sequence[Mapping[str, Any]]) -> list[Chunk]:
+def remaining(
+    store: Writer, order: int, done: Sequence[Mapping[str, Any]], threads: int
+) -> list[Chunk]:
     """Return what is left of a spent order. `done` holds the sound tasks of the next."""
     try:
         gone, after = store.spent(order)
         chunks = [chunk for chunk in store.chunks(order) if chunk[2] not in gone]
         for chunk in chunks:
             check_size(chunk)
-        check_chunks(order, chunks)
+        check_chunks(order, chunks, threads)
     except DamageError as fault:
         raise SourcesLost(str(fault)) from None
     if not after <= set(map(_name, done)):
@@ -46,38 +48,52 @@ def remaining(store: Writer, order: int, done: Sequence[Mapping[str, Any]]) -> l
 
 
 class Spender:
-    """Follows the tasks that read `order`. `reads` has the pieces of each, and its sources."""
+    """Follows the tasks that read `order`. `reads` is that of their plan."""
 
     def __init__(
         self,
         store: Writer,
         order: int,
         sources: Sequence[Chunk],
-        reads: Sequence[tuple[str, Sequence[int]]],
+        reads: Sequence[tuple[Sequence[str], Sequence[int]]],
         journal: Journal,
+        threads: int,
     ) -> None:
-        self._store, self._order, self._journal = store, order, journal
+        self._store, self._order, self._journal, self._threads = store, order, journal, threads
         self._left = {int(chunk[2], 16): chunk for chunk in sources}
-        self._reads = dict(reads)
-        self._readers = Counter(source for own in self._reads.values() for source in own)
+        # By the pieces of a task: the open tasks and the sources of each class that it builds.
+        self._classes: dict[str, list[tuple[set[str], Sequence[int]]]] = {}
+        for tasks, own in reads:
+            waiting = set(tasks)
+            for pieces in waiting:
+                self._classes.setdefault(pieces, []).append((waiting, own))
+        self._readers = Counter(source for _, own in reads for source in own)
         self._step = store.manifest(order).bytes // _STEPS
         self._counted = self._checked = 0
 
     def follow(self, done: Sequence[dict[str, Any]]) -> None:
         """`done` holds all tasks in the journal. It only grows from call to call."""
         store, order = self._store, self._order
-        if len(done) == self._counted:
+        fresh, self._counted = done[self._counted :], len(done)
+        if not sum(self._release(task["pieces"]) for task in fresh):
             return
-        for task in done[self._counted :]:
-            self._readers.subtract(self._reads.pop(task["pieces"], ()))
-        self._counted = len(done)
         free = [source for source in self._left if not self._readers[source]]
         if sum(self._left[source][1] for source in free) <= self._step:
             return
-        fresh = [store.chunk(order + 1, task) for task in done[self._checked :] if task["file"]]
-        check_chunks(order + 1, fresh)
+        new = [store.chunk(order + 1, task) for task in done[self._checked :] if task["file"]]
+        check_chunks(order + 1, new, self._threads)
         self._checked = len(done)
         self._journal.append([], 0, sync=True)
         for source in free:
             del self._left[source]
         store.spend(order, self._left.values(), list(map(_name, done)))
+
+    def _release(self, pieces: str) -> int:
+        """Take note of a finished task, and count the classes that it completes."""
+        completed = 0
+        for waiting, sources in self._classes.pop(pieces, ()):
+            waiting.remove(pieces)
+            if not waiting:
+                self._readers.subtract(sources)
+                completed += 1
+        return completed

@@ -1,4 +1,4 @@
-//! `Engine`, `Plan` and `Reader`. `python/qcommute_rs/_engine.pyi` documents them.
+//! `Engine` and `Reader`. `python/qcommute_rs/_engine.pyi` documents them.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -10,6 +10,7 @@ use rug::Integer;
 
 use crate::columns::Column;
 use crate::convert::{self, ChunkTuple, InputError, interruptible, raise};
+use crate::plan::Plan;
 
 #[pyclass(frozen, module = "qcommute_rs._engine")]
 pub struct Engine(pub Arc<dyn core::Engine>);
@@ -44,17 +45,8 @@ impl Engine {
                 .map(|text| Record::parse_pieces(text))
                 .collect::<core::Result<Vec<_>>>()?
                 .concat();
-            let mut plan =
-                self.0.plan(&Request { order, sources: &sources, done: &done, threads, state })?;
-            let mut reads = Vec::new();
-            if sweep {
-                plan.tasks.sort_by_key(|task| task.jobs.first().map(|job| job.piece.class));
-                reads.extend(plan.tasks.iter().map(|task| {
-                    (task.pieces(), task.chunks.iter().map(|chunk| chunk.checksum).collect())
-                }));
-            }
-            let tasks = plan.tasks.iter().map(|task| Ok((task.to_bytes()?, task.work())));
-            Ok(Plan { tasks: tasks.collect::<core::Result<_>>()?, pruned: plan.pruned, reads })
+            let request = Request { order, sources: &sources, done: &done, threads, state };
+            self.0.plan(&request).map(|plan| Plan::new(plan, sweep))
         };
         py.detach(plan).map_err(raise)
     }
@@ -110,13 +102,6 @@ pub fn check_chunks(
 ) -> PyResult<()> {
     let chunks = convert::chunks(chunks)?;
     interruptible(py, |control| core::check_chunks(&chunks, order, threads, control))
-}
-
-#[pyclass(frozen, get_all, module = "qcommute_rs._engine")]
-pub struct Plan {
-    tasks: Vec<(Vec<u8>, u64)>,
-    pruned: bool,
-    reads: Vec<(String, Vec<u64>)>,
 }
 
 #[pyclass(frozen, module = "qcommute_rs._engine")]

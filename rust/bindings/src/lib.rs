@@ -4,6 +4,7 @@ mod columns;
 mod convert;
 mod engine;
 mod original;
+mod plan;
 mod propagation;
 mod states;
 mod terms;
@@ -18,8 +19,9 @@ fn _engine(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(engine::check_chunks, module)?)?;
     module.add_class::<columns::Column>()?;
     module.add_class::<engine::Engine>()?;
-    module.add_class::<engine::Plan>()?;
     module.add_class::<engine::Reader>()?;
+    module.add_class::<plan::Plan>()?;
+    module.add_class::<plan::Task>()?;
     module.add_class::<propagation::Flow>()?;
     module.add_class::<propagation::Step>()?;
     module.add_class::<original::OriginalLayer>()?;

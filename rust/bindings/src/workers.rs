@@ -5,10 +5,11 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
-use qcommute_engine::{self as core, Isa, Task};
+use qcommute_engine::{self as core, Isa};
 
 use crate::convert::{SIGNAL_INTERVAL, raise, record_json};
 use crate::engine::Engine;
+use crate::plan::Task;
 
 #[pyclass(frozen, module = "qcommute_rs._engine")]
 pub struct Workers {
@@ -43,9 +44,8 @@ impl Workers {
         Ok(Self { pool, failure: Mutex::new(None) })
     }
 
-    fn submit(&self, task: &[u8], directory: Option<PathBuf>) -> PyResult<()> {
-        self.pool.submit(Task::from_bytes(task).map_err(raise)?, directory);
-        Ok(())
+    fn submit(&self, task: &Task, directory: Option<PathBuf>) {
+        self.pool.submit(task.0.clone(), directory);
     }
 
     fn poll(&self, py: Python, timeout: f64) -> PyResult<Vec<String>> {

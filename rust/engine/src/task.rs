@@ -1,5 +1,8 @@
 //! What goes to a worker, and what comes back.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::build::Route;
@@ -11,10 +14,12 @@ use crate::model::pauli::Letter;
 use crate::tally::{Sums, Tally};
 
 /// The pieces that go into one chunk. It needs nothing but the model and the files that it names.
-#[derive(Debug, Serialize, Deserialize)]
+///
+/// A class may have thousands of windows and as many sources, so tasks share their lists of those.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Task {
     pub order: u32,
-    pub chunks: Vec<Chunk>,
+    pub chunks: Arc<[Chunk]>,
     pub jobs: Vec<Job>,
     /// An axis and a number of steps: strings that cannot reach that axis by then may be dropped.
     pub quench: Option<(Letter, u32)>,
@@ -24,7 +29,7 @@ pub struct Task {
 pub struct Job {
     pub piece: Piece,
     /// The segments of the order before that may feed it.
-    pub sources: Vec<Source>,
+    pub sources: Arc<Vec<Source>>,
     /// Roughly the products of the whole class.
     pub products: u64,
     /// Roughly the nanoseconds that the piece takes.
@@ -36,10 +41,14 @@ impl Job {
     pub(crate) fn empty(class: Class) -> Self {
         Self {
             piece: Piece { class, window: Window::ALL },
-            sources: Vec::new(),
+            sources: Arc::default(),
             products: 0,
             work: 1,
         }
+    }
+
+    pub(crate) fn add_sources(&mut self, sources: &[Source]) {
+        Arc::make_mut(&mut self.sources).extend_from_slice(sources);
     }
 }
 
@@ -53,8 +62,18 @@ impl Task {
         pieces_text(&self.jobs.iter().map(|job| job.piece).collect::<Vec<_>>())
     }
 
+    /// For another process. Only the chunks that its jobs read are listed.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        postcard::to_stdvec(self)
+        let (mut jobs, mut chunks, mut positions) =
+            (self.jobs.clone(), Vec::new(), FxHashMap::default());
+        for Source { chunk, .. } in jobs.iter_mut().flat_map(|job| Arc::make_mut(&mut job.sources))
+        {
+            *chunk = *positions.entry(*chunk).or_insert_with(|| {
+                chunks.push(self.chunks[*chunk].clone());
+                chunks.len() - 1
+            });
+        }
+        postcard::to_stdvec(&Self { chunks: chunks.into(), jobs, ..*self })
             .map_err(|error| Error::Input(format!("cannot encode a task: {error}")))
     }
 

@@ -64,6 +64,21 @@ impl Permutation {
         }
     }
 
+    /// Fills `out` with the images of some masks, which come as one column for each of their words.
+    #[inline(always)]
+    pub fn images<'a>(
+        &self,
+        width: impl Width,
+        (columns, masks): (impl Iterator<Item = &'a [u64]>, usize),
+        out: &mut Vec<u64>,
+    ) {
+        out.clear();
+        out.resize(masks * width.get(), 0);
+        for (word, column) in columns.enumerate() {
+            self.apply(width, word, column.iter().copied(), out);
+        }
+    }
+
     /// XORs the images of word number `word` of some masks into `out`.
     #[inline(always)]
     pub fn apply(

@@ -65,7 +65,7 @@ pub fn jobs<const D: usize>(
         }
         for (size, placements) in shares {
             let job = jobs.entry(size).or_insert_with(|| empty(size));
-            job.sources.extend_from_slice(&sources);
+            job.add_sources(&sources);
             job.products += (terms * placements) as u64;
             job.work += (terms * placements * PRODUCT_WORK
                 + listed * FEED_WORK[usize::from(size > from)]) as u64;

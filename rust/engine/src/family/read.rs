@@ -108,11 +108,7 @@ impl FamilyReader {
     #[inline(always)]
     fn move_masks(&mut self, width: impl Width) {
         let (words, Self { block, moves, moved, .. }) = (width.get(), self);
-        moved.clear();
-        moved.resize(block.len() * words, 0);
-        for (word, column) in block.keys.iter().rev().enumerate() {
-            moves.apply(width, word, column.iter().copied(), moved);
-        }
+        moves.images(width, (block.keys.iter().rev().map(Vec::as_slice), block.len()), moved);
         for (word, column) in block.keys.iter_mut().rev().enumerate() {
             column
                 .iter_mut()

@@ -90,18 +90,25 @@ impl<'a> Sources<'a> {
             Result::Ok(Dictionary::new(monomials))
         };
         for class in segments.chunk_by(|a, b| a.segment.class == b.segment.class) {
-            let mut monomials = FxHashSet::default();
+            // Monomials are numbered as they come, and again once all are known.
+            let (mut arrivals, first) = (FxHashMap::default(), numbers.len());
             for Source { chunk, segment } in class {
                 let reader = SegmentReader::reopen(&mut reader, &chunks[*chunk], segment)?;
-                monomials.extend(reader.monomials.drain(..));
+                let own = reader.monomials.drain(..).map(|monomial| {
+                    let next = arrivals.len() as u32;
+                    *arrivals.entry(monomial).or_insert(next)
+                });
+                numbers.push((classes.len(), Vec::from_iter(own)));
             }
             let from = class[0].segment.class.weight() as usize;
-            let dictionary = add_class(from, monomials)?;
+            let dictionary = add_class(from, arrivals.keys().cloned().collect())?;
             links.push(Rc::new(Links::new(space, from, size)));
-            for Source { chunk, segment } in class {
-                let reader = SegmentReader::reopen(&mut reader, &chunks[*chunk], segment)?;
-                let own = reader.monomials.iter().map(|monomial| dictionary.number(monomial));
-                numbers.push((classes.len(), own.collect()));
+            let mut sorted = vec![0; arrivals.len()];
+            for (monomial, arrival) in arrivals {
+                sorted[arrival as usize] = dictionary.number(&monomial);
+            }
+            for number in numbers[first..].iter_mut().flat_map(|(_, own)| own) {
+                *number = sorted[*number as usize];
             }
             classes.push(dictionary);
         }

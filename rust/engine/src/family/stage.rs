@@ -145,12 +145,8 @@ impl Stage {
 
     #[inline(always)]
     fn move_all(&mut self, width: impl Width, sheet: &Sheet, terms: Range<usize>) {
-        self.moved.clear();
-        self.moved.resize(terms.len() * width.get(), 0);
-        for (word, masks) in sheet.masks.iter().enumerate() {
-            let masks = masks.terms[terms.clone()].iter().copied();
-            self.moves.apply(width, word, masks, &mut self.moved);
-        }
+        let columns = sheet.masks.iter().map(|masks| &masks.terms[terms.clone()]);
+        self.moves.images(width, (columns, terms.len()), &mut self.moved);
     }
 
     #[inline(always)]

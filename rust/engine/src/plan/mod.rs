@@ -4,12 +4,12 @@ mod feeds;
 mod reach;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
 
+use crate::chunk::Chunk;
 use crate::chunk::reader::segments_by_class;
-use crate::chunk::{Chunk, Source};
 use crate::class::{Class, Piece, Window};
 use crate::error::{Error, Result};
 use crate::family;
@@ -87,8 +87,9 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
         }
     }
     let size = (work / threads / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
-    let mut tasks: Vec<_> =
-        batches(pieces, size).into_iter().map(|jobs| task(request, jobs, quench)).collect();
+    let chunks = Arc::from(request.sources);
+    let task = |jobs| Task { order: request.order, chunks: Arc::clone(&chunks), jobs, quench };
+    let mut tasks: Vec<_> = batches(pieces, size).into_iter().map(task).collect();
     tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
     Ok(Plan { tasks, pruned })
 }
@@ -112,7 +113,7 @@ fn whole_classes<const D: usize>(model: &Model<D>, request: &Request) -> Result<
         };
         for (target, products) in feeds::feeds(model, class) {
             let job = jobs.entry(target).or_insert_with(|| Job::empty(target));
-            job.sources.extend_from_slice(&sources);
+            job.add_sources(&sources);
             job.products += (terms * products) as u64;
             job.work +=
                 (FEED_WORK + penalty * terms * (SCAN_WORK + PRODUCT_WORK * products)) as u64;
@@ -163,26 +164,13 @@ fn batches(jobs: Vec<Job>, size: u64) -> Vec<Vec<Job>> {
     batches
 }
 
-/// Lists only the chunks that the jobs read.
-fn task(request: &Request, mut jobs: Vec<Job>, quench: Option<(Letter, u32)>) -> Task {
-    let (mut chunks, mut positions) = (Vec::new(), FxHashMap::default());
-    for Source { chunk, .. } in jobs.iter_mut().flat_map(|job| &mut job.sources) {
-        *chunk = *positions.entry(*chunk).or_insert_with(|| {
-            chunks.push(request.sources[*chunk].clone());
-            chunks.len() - 1
-        });
-    }
-    Task { order: request.order, chunks, jobs, quench }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn a_class_is_split_only_for_other_threads() {
-        let piece = Piece { class: Class::Loose { weight: 2 }, window: Window::ALL };
-        let job = Job { piece, sources: Vec::new(), products: 0, work: 1_000_000_000 };
+        let job = Job { work: 1_000_000_000, ..Job::empty(Class::Loose { weight: 2 }) };
         let parts = |work, threads| windows(&job, Window::ALL, largest_piece(work, threads));
         assert_eq!(parts(job.work, 1), 1);
         assert_eq!(parts(job.work, 2), 4);

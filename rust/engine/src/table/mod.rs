@@ -106,10 +106,11 @@ impl Multiplier {
     pub fn multiply(&self, product: &mut [u64], value: &[u64], negative: bool) {
         match self.unit {
             Some(flip) => limbs::copy_negated_if(product, value, negative ^ flip),
-            None => {
-                product.fill(0);
-                self.add_product(product, value, negative);
-            }
+            None => limbs::multiply(
+                product,
+                &self.integers[usize::from(negative)][..product.len()],
+                value,
+            ),
         }
     }
 
