@@ -49,9 +49,9 @@ def main() -> None:
             lambda first=moments[: order + 1]: lanczos.symbolic_squares(first),
             lambda first=moments[: order + 1]: flint_squares(first),
         )
-    last, theirs = moments[-1], in_flint(moments[-1])
-    compare("A value of the moment of mixed1d 45", lambda: last(h0=3, h1=2), lambda: theirs(3, 2))
-    compare("The square of that moment", lambda: last * last, lambda: theirs * theirs)
+    ours, theirs = moments[45], in_flint(moments[45])
+    compare("A value of the moment of mixed1d 45", lambda: ours(h0=3, h1=2), lambda: theirs(3, 2))
+    compare("The square of that moment", lambda: ours * ours, lambda: theirs * theirs)
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ def stop_after(monkeypatch, last):
 def test_a_run_that_cannot_fit_says_so_while_it_is_small(
     tmp_path, monkeypatch, capsys, laptop, by_boxes, order, options, full
 ):
-    """benches/records has the truth: 29 GB to order 23, three times more for each further one."""
+    """By boxes, a real run takes 29 GB to order 23, and three times more for each further one."""
     stop_after(monkeypatch, 14)
     with pytest.raises(KeyboardInterrupt):
         run(SQUARE, tmp_path, order, **options)
