@@ -29,7 +29,7 @@ mod task;
 mod workers;
 
 pub use build::Workspace;
-pub use chunk::block::{Block, PADDING, Scratch};
+pub use chunk::block::{Block, Outline, PADDING, Scratch};
 pub use chunk::reader::{SegmentReader, check_chunks, segments_by_class};
 pub use chunk::{Chunk, Source};
 pub use class::Class;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use qcommute_engine::{Block, Isa, PADDING, Scratch, limbs};
+use qcommute_engine::{Block, Isa, Outline, PADDING, Scratch, limbs};
 
 const MONOMIALS: usize = 300;
 
@@ -80,6 +80,31 @@ fn only_a_block_that_may_share_magnitudes_does() {
         saved += usize::from(4 * encode(&block, Isa::detect()).len() < 3 * plain.len());
     }
     assert!(saved > 20, "{saved}");
+}
+
+#[test]
+fn the_outline_of_a_long_block_has_the_bits_of_its_keys_and_any_other_has_all() {
+    let mut long = 0;
+    for seed in 0..300 {
+        let (block, mut plain) = (random_block(&mut Rng::with_seed(seed)), Vec::new());
+        block.encode(&mut plain, false, &mut Scratch::default(), Isa::detect());
+        let (words, bytes) = (block.keys.len(), encode(&block, Isa::detect()));
+        let (mut key, mut unions) = (Vec::new(), vec![0; words]);
+        for string in 0..block.len() {
+            block.key(string, &mut key);
+            unions.iter_mut().zip(&key).for_each(|(union, word)| *union |= word);
+        }
+        let read = |bytes: &[u8]| Outline::read(bytes, words).map(|read| read.unions.to_vec());
+        assert_eq!(read(&plain), Some(vec![u64::MAX; words]), "seed {seed}");
+        if block.len() >= 128 {
+            assert_eq!(read(&bytes), Some(unions), "seed {seed}");
+            assert_eq!(read(&bytes[..11 + 8 * words]), None, "seed {seed}");
+            long += 1;
+        } else {
+            assert_eq!(read(&bytes), read(&plain), "seed {seed}");
+        }
+    }
+    assert!(long > 20, "{long}");
 }
 
 #[test]

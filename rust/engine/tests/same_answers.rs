@@ -161,7 +161,10 @@ fn families_in_little_memory_are_those_in_much_and_add_up_to_boxes() {
         assert!(!cases.is_empty(), "order {order} went the same way in little memory");
         reached.extend(cases);
     }
-    assert_eq!(Vec::from_iter(reached), ["narrowed window", "split terms", "streamed source"]);
+    assert_eq!(
+        Vec::from_iter(reached),
+        ["narrowed window", "skipped block", "split terms", "streamed source"]
+    );
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! A run of sorted strings with their coefficients: the unit that is encoded and scanned.
 
+use smallvec::SmallVec;
+
 use super::column;
 pub use super::column::PADDING;
 use super::repeats::{self, Repeats};
@@ -14,6 +16,28 @@ const MAX_VALUE_WORDS: usize = 1 << 14;
 const COLUMN_LEN: usize = 1 << 10;
 /// In the count of stored limbs, it says that the block leaves out repeated magnitudes.
 const REPEATS: usize = 1 << 31;
+/// In the same count, it says that the unions of the keys follow.
+const UNIONS: usize = 1 << 30;
+/// Fewer strings are decoded too quickly to be worth the bytes of their unions.
+const FEWEST_FOR_UNIONS: usize = 128;
+
+/// What a block tells of itself without being decoded.
+pub struct Outline {
+    /// By word of a key, from the least significant up: at least the bits that any key has.
+    pub unions: SmallVec<[u64; 4]>,
+}
+
+impl Outline {
+    /// `None` if `bytes` does not begin as a block whose keys have so many words.
+    pub fn read(mut bytes: &[u8], words: usize) -> Option<Self> {
+        let [.., stored] = take_counts(&mut bytes)?;
+        let mut unions = SmallVec::from_elem(u64::MAX, words);
+        for union in unions.iter_mut().filter(|_| stored & UNIONS != 0) {
+            *union = u64::from_le_bytes(take(&mut bytes)?);
+        }
+        Some(Self { unions })
+    }
+}
 
 /// A *term* is one monomial of one string's coefficient.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -105,16 +129,16 @@ impl Block {
         row == 0 || self.keys.iter().any(|column| column[row] != column[row - 1])
     }
 
-    /// Appends the encoding of a block that is not empty. Format 1 does not know how to `share`
-    /// magnitudes between terms.
-    pub fn encode(&self, out: &mut Vec<u8>, share: bool, scratch: &mut Scratch, isa: Isa) {
+    /// Appends the encoding of a block that is not empty. Only in `format_2` may it share
+    /// magnitudes between terms, and state the unions of its keys.
+    pub fn encode(&self, out: &mut Vec<u8>, format_2: bool, scratch: &mut Scratch, isa: Isa) {
         let Scratch { tags, column, spare: magnitudes, repeats } = scratch;
         match self.limbs {
             1 => hot!(isa, self.split_signs(1, tags, magnitudes)),
             2 => hot!(isa, self.split_signs(2, tags, magnitudes)),
             limbs => hot!(isa, self.split_signs(limbs, tags, magnitudes)),
         }
-        let shared = share
+        let shared = format_2
             && match self.limbs {
                 1 => hot!(isa, repeats.find(magnitudes, 1)),
                 2 => hot!(isa, repeats.find(magnitudes, 2)),
@@ -123,8 +147,13 @@ impl Block {
         let magnitudes = if shared { &repeats.distinct } else { &*magnitudes };
         let limb = |i: usize| magnitudes.chunks_exact(self.limbs).map(move |limbs| limbs[i]);
         let top = (1..self.limbs).rfind(|&i| limb(i).any(|limb| limb != 0)).unwrap_or(0);
-        for count in [self.len(), tags.len(), top + 1 + REPEATS * usize::from(shared)] {
+        let outlined = format_2 && self.len() >= FEWEST_FOR_UNIONS;
+        let flags = REPEATS * usize::from(shared) + UNIONS * usize::from(outlined);
+        for count in [self.len(), tags.len(), top + 1 + flags] {
             out.extend((count as u32).to_le_bytes());
+        }
+        for keys in self.keys.iter().rev().filter(|_| outlined) {
+            out.extend(keys.iter().fold(0, |union, key| union | key).to_le_bytes());
         }
         for keys in self.keys.iter().chain(&self.places) {
             let bits = hot!(isa, differences(keys, column));
@@ -165,9 +194,11 @@ impl Block {
         Scratch { tags, column, spare, repeats }: &mut Scratch,
         isa: Isa,
     ) -> Option<()> {
-        let mut count = || Some(u32::from_le_bytes(take(&mut bytes)?) as usize);
-        let (strings, terms, stored) = (count()?, count()?, count()?);
-        let (shared, stored) = (stored >= REPEATS, stored % REPEATS);
+        let [strings, terms, stored] = take_counts(&mut bytes)?;
+        if stored & UNIONS != 0 {
+            bytes = bytes.get(8 * self.keys.len()..)?;
+        }
+        let (shared, stored) = (stored & REPEATS != 0, stored % UNIONS);
         if !(1..=MAX_STRINGS).contains(&strings)
             || !(strings..=MAX_VALUE_WORDS + monomials).contains(&terms)
             || !(1..=self.limbs).contains(&stored)
@@ -310,6 +341,11 @@ impl<'a> Vectorised for Decode<'a, '_> {
     fn run(self, simd: impl Simd) -> Self::Output {
         column::decode(simd, self.bytes, self.values, self.spare)
     }
+}
+
+fn take_counts(bytes: &mut &[u8]) -> Option<[usize; 3]> {
+    let mut count = || Some(u32::from_le_bytes(take(bytes)?) as usize);
+    Some([count()?, count()?, count()?])
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use memmap2::{Mmap, MmapOptions};
 use twox_hash::XxHash3_64;
 
-use super::block::{Block, PADDING, Scratch};
+use super::block::{Block, Outline, PADDING, Scratch};
 use super::idle::IdleFiles;
 use super::{
     BY_BOXES, BY_FAMILIES, Chunk, FRAME_HEADER, HEADER_BYTES, Index, MAGIC, Segment, Source,
@@ -348,8 +348,22 @@ impl SegmentReader {
             return Ok(false);
         }
         self.file.frame(&mut self.offset)?;
+        self.decode(block, isa).map(|()| true)
+    }
+
+    /// Steps to the next block, whose keys have so many words, without decoding it.
+    pub fn next_outline(&mut self, words: usize) -> Result<Option<Outline>> {
+        if self.offset >= self.file.stop {
+            return Ok(None);
+        }
+        let outline = Outline::read(self.payload()?, words);
+        outline.map(Some).ok_or_else(|| self.file.damage("a block cannot be decoded"))
+    }
+
+    /// Decodes the block that it has last stepped to.
+    pub fn decode(&mut self, block: &mut Block, isa: Isa) -> Result<()> {
         let padded = &self.file.buffer[self.file.loaded.start..self.file.loaded.end + PADDING];
         let decoded = block.decode(padded, self.known, &mut self.scratch, isa);
-        decoded.map(|()| true).ok_or_else(|| self.file.damage("a block cannot be decoded"))
+        decoded.ok_or_else(|| self.file.damage("a block cannot be decoded"))
     }
 }

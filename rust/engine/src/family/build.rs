@@ -26,6 +26,9 @@ use crate::task::{Job, Task};
 
 /// More decoded sources than this would only trade decoding for fresh pages.
 const MOST_LOADED_BYTES: usize = 256 << 20;
+/// A source of so many terms is decoded whole only if it can be kept. Otherwise each feed decodes
+/// just the blocks that it needs.
+const LARGE_SOURCE: u64 = 1 << 12;
 /// The lists of feeds and of pure strings count with 32 bits.
 const MOST_LIST_BYTES: usize = 4 << 30;
 
@@ -190,6 +193,9 @@ fn build_windows(
             Err(error) => return Err(error),
         }
     }
+    if sources.skipped {
+        shelf.output.route.note("skipped block");
+    }
     control.advance(job.work - reported);
     shelf.finish()
 }
@@ -208,7 +214,8 @@ fn follow(
 ) -> Result<()> {
     let (targets, room) = (feeds.sort(), context.room.min(MOST_LOADED_BYTES));
     let mut kept = vec![SmallVec::<[Rc<Loaded>; 2]>::new(); feeds.sources.len()];
-    let mut done = 0;
+    // The last quarter is left for the small sources of one target.
+    let (kept_room, mut done) = (room / 4 * 3, 0);
     for (own, (hash, skeleton)) in feeds.all.chunk_by(|a, b| a.target == b.target).zip(&targets) {
         context.control.check()?;
         let feeders = own.iter().map(|feed| &feeds.sources[feed.source as usize]);
@@ -222,12 +229,12 @@ fn follow(
                 Some(source) => source.clone(),
                 None => {
                     let family = postcard::from_bytes(&feeds.entries[feeder.entry.clone()]);
-                    let family = family.expect("it was decoded before");
+                    let family: Family = family.expect("it was decoded before");
+                    let room = if family.terms < LARGE_SOURCE { room } else { kept_room };
                     let source = Rc::new(sources.load((family, feeder.segment), limbs, room)?);
                     if source.sheet.is_none() {
                         shelf.output.route.note("streamed source");
-                    } else if 4 * sources.held() <= 3 * room {
-                        // The last quarter is left for the sources of one target.
+                    } else if sources.held() <= kept_room {
                         kept.push(source.clone());
                     }
                     source

@@ -8,6 +8,7 @@ use super::sheet::{GROUP, Sheet};
 use super::space::{PackedTerm, Site, Space};
 use super::stored::{Family, has};
 use crate::bitmap;
+use crate::chunk::block::Outline;
 use crate::model::pauli;
 
 /// So many products are made at a time, which keeps their arrays in the first cache.
@@ -91,6 +92,12 @@ impl Action {
 
     pub fn takes_all(&self) -> bool {
         self.constant % 2 == 1 && self.slopes.iter().all(|(_, slope)| slope % 2 == 0)
+    }
+
+    /// False only if it commutes with every string of the block.
+    pub fn may_take(&self, Outline { unions }: &Outline) -> bool {
+        let odd = |&(bit, slope): &(u32, u32)| slope % 2 == 1 && has(unions, bit as usize);
+        self.constant % 2 == 1 || self.slopes.iter().any(odd)
     }
 
     /// The two bits of the power of each term in a group. The lower marks those that anticommute,
@@ -181,7 +188,7 @@ mod tests {
 
     #[test]
     fn placements_and_signs_agree_with_commuting_letter_by_letter() {
-        let mut rng = fastrand::Rng::with_seed(3);
+        let (mut rng, mut spared) = (fastrand::Rng::with_seed(3), 0);
         for axis in (0..3).cycle().take(60) {
             let cells = (0..rng.usize(1..6)).map(|_| rng.i64(0..7)).sorted().dedup().collect_vec();
             let factor =
@@ -232,8 +239,15 @@ mod tests {
                 let union =
                     |word: usize| expected.iter().fold(0, |all, e| all | block.keys[word][e.0]);
                 assert_eq!(used, [1, 0].map(union));
+                let alone = |row: usize| {
+                    let unions = block.keys.iter().rev().map(|column| column[row]).collect();
+                    action.may_take(&Outline { unions })
+                };
+                assert!(expected.iter().all(|&(row, _)| alone(row)));
+                spared += (0..rows).filter(|&row| !alone(row) && listed.contains(&place)).count();
                 assert!(expected.is_empty() || listed.contains(&place));
             }
         }
+        assert!(spared > 1000, "{spared}");
     }
 }

@@ -41,6 +41,7 @@ macro_rules! by_width {
             1 => by_width!(@ $crate::tally::Exactly::<1>, $width, $work),
             2 => by_width!(@ $crate::tally::Exactly::<2>, $width, $work),
             3 => by_width!(@ $crate::tally::Exactly::<3>, $width, $work),
+            4 => by_width!(@ $crate::tally::Exactly::<4>, $width, $work),
             words => by_width!(@ words, $width, $work),
         }
     };

@@ -110,11 +110,17 @@ impl Permutation {
     ) {
         let words = width.get();
         let tables = &self.tables[8 * word * 256 * words..][..BYTES * 256 * words];
+        // Neighbouring masks often share their far sites. With long keys it pays to look.
+        let far = word > 0 && word + words > 3;
+        let (mut last, mut image) = (0, [0; MOST_TABLE_WORDS]);
         for (mask, out) in masks.zip(out.chunks_exact_mut(words)) {
-            let mut image = [0; MOST_TABLE_WORDS];
-            for byte in 0..BYTES {
-                let at = (256 * byte + usize::from((mask >> (8 * byte)) as u8)) * words;
-                image.iter_mut().zip(&tables[at..at + words]).for_each(|(to, from)| *to ^= from);
+            if !far || mask != last {
+                (last, image) = (mask, [0; MOST_TABLE_WORDS]);
+                for byte in 0..BYTES {
+                    let at = (256 * byte + usize::from((mask >> (8 * byte)) as u8)) * words;
+                    let part = &tables[at..at + words];
+                    image.iter_mut().zip(part).for_each(|(to, from)| *to ^= from);
+                }
             }
             out.iter_mut().zip(image).for_each(|(to, from)| *to ^= from);
             crate::simd::keep_scalar();
@@ -139,14 +145,23 @@ mod tests {
             permutation.to = to[..bits].to_vec();
             permutation.prepare(words, masks);
             assert_eq!(permutation.tabled, masks > 1 && bits <= 256 && words <= 4);
-            let mut mask = vec![0; bits.div_ceil(64)];
-            (0..bits).for_each(|bit| mask[bit / 64] |= u64::from(rng.bool()) << (bit % 64));
-            let (mut image, mut expected) = (vec![0; words], vec![0; words]);
-            for (word, &part) in mask.iter().enumerate() {
-                permutation.apply(words, word, [part].into_iter(), &mut image);
+            // Each word of a mask is zero, that of the mask before, or new.
+            let (mut mask, mut all) = (vec![0; bits.div_ceil(64)], Vec::new());
+            for _ in 0..20 {
+                for (word, part) in mask.iter_mut().enumerate() {
+                    let new = rng.u64(..) & crate::limbs::mask((bits - 64 * word).min(64));
+                    *part = [0, *part, new][rng.usize(..3)];
+                }
+                all.push(mask.clone());
             }
-            for bit in (0..bits).filter(|&bit| has(&mask, bit) && to[bit] != NOWHERE) {
-                expected[to[bit] as usize / 64] |= 1 << (to[bit] % 64);
+            let (mut image, mut expected) = (vec![0; 20 * words], vec![0; 20 * words]);
+            for word in 0..mask.len() {
+                permutation.apply(words, word, all.iter().map(|mask| mask[word]), &mut image);
+            }
+            for (mask, expected) in all.iter().zip(expected.chunks_mut(words)) {
+                for bit in (0..bits).filter(|&bit| has(mask, bit) && to[bit] != NOWHERE) {
+                    expected[to[bit] as usize / 64] |= 1 << (to[bit] % 64);
+                }
             }
             assert_eq!(image, expected);
         }

@@ -106,13 +106,17 @@ impl Pure {
             }
             check(self)
         };
-        sources.each_sheet(source, |sheet| {
-            let mut groups = 0..sheet.groups();
-            while !groups.is_empty() {
-                add(sheet, &mut groups)?;
-            }
-            Ok(())
-        })
+        sources.each_sheet(
+            source,
+            |block| action.may_take(block),
+            |sheet| {
+                let mut groups = 0..sheet.groups();
+                while !groups.is_empty() {
+                    add(sheet, &mut groups)?;
+                }
+                Ok(())
+            },
+        )
     }
 
     /// Stores the representative of a string, and returns a product that has it and whether its sign

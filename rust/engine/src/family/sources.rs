@@ -11,7 +11,7 @@ use super::sheet::Sheet;
 use super::space::{PackedTerm, Site, Space};
 use super::stored::{Family, catalogue};
 use crate::build::Dictionary;
-use crate::chunk::block::Block;
+use crate::chunk::block::{Block, Outline};
 use crate::chunk::reader::SegmentReader;
 use crate::chunk::{Chunk, Source};
 use crate::class::Window;
@@ -24,6 +24,9 @@ use crate::table::Multiplier;
 
 /// A block's masks may be far larger once each term has its own. A part has no more words of them.
 const PART_WORDS: usize = 1 << 14;
+/// A source that is not loaded comes in sheets of about this size. A feed may take few of its terms,
+/// and needs many at a time to hide the wait for a large table.
+const STREAMED_BYTES: usize = 1 << 17;
 
 /// A family of the order before, with integers of `limbs` limbs.
 pub struct Loaded {
@@ -65,6 +68,8 @@ pub struct Sources<'a> {
     reader: Option<SegmentReader>,
     block: Block,
     held: Rc<Cell<usize>>,
+    /// Whether `each_sheet` has left out a block.
+    pub skipped: bool,
     isa: Isa,
     control: &'a Control,
 }
@@ -131,6 +136,7 @@ impl<'a> Sources<'a> {
             reader,
             block: Block::new(0, 0),
             held,
+            skipped: false,
             isa,
             control,
         })
@@ -210,17 +216,18 @@ impl<'a> Sources<'a> {
             loaded.sheet = Some(Sheet { monomials, values, ..Sheet::new(0, limbs, 0) });
         } else if self.held.get() + data <= room {
             let mut sheet = Sheet::new(words, limbs, terms);
-            self.read(&loaded, &mut sheet, |_| Ok(()))?;
+            self.read(&loaded, |_| true, &mut sheet, |_| Ok(()))?;
             (loaded.sheet, loaded.bytes.0) = (Some(sheet), own + data);
             self.held.set(self.held.get() + data);
         }
         Ok(loaded)
     }
 
-    /// Appends one part after another to `sheet`, and calls `visit` after each.
+    /// Appends the `wanted` blocks to `sheet` part by part, and calls `visit` after each part.
     fn read(
         &mut self,
         Loaded { family, limbs, segment, .. }: &Loaded,
+        mut wanted: impl FnMut(&Outline) -> bool,
         sheet: &mut Sheet,
         mut visit: impl FnMut(&mut Sheet) -> Result<()>,
     ) -> Result<()> {
@@ -232,8 +239,12 @@ impl<'a> Sources<'a> {
         let reader = SegmentReader::at_blocks(&mut self.reader, chunk, blocks, numbers.len())?;
         self.block.keys.resize(family.words(), Vec::new());
         self.block.limbs = *limbs;
-        while reader.next(&mut self.block, self.isa)? {
+        while let Some(outline) = reader.next_outline(family.words())? {
             self.control.check()?;
+            if !wanted(&outline) {
+                continue;
+            }
+            reader.decode(&mut self.block, self.isa)?;
             let (terms, most) = (self.block.monomials.len(), PART_WORDS.div_ceil(family.words()));
             for part in (0..terms).step_by(most).map(|first| first..terms.min(first + most)) {
                 hot!(self.isa, sheet.push((&self.block, part), &numbers));
@@ -243,19 +254,33 @@ impl<'a> Sources<'a> {
         Ok(())
     }
 
-    /// Calls `visit` with all terms or with one part after another. Their monomials are numbered as
-    /// `multipliers` expects.
+    /// Calls `visit` with all terms, or with one sheet after another of the `wanted` blocks. Their
+    /// monomials are numbered as `multipliers` expects.
     pub fn each_sheet(
         &mut self,
         loaded: &Loaded,
+        wanted: impl Fn(&Outline) -> bool,
         mut visit: impl FnMut(&Sheet) -> Result<()>,
     ) -> Result<()> {
         if let Some(sheet) = &loaded.sheet {
             return visit(sheet);
         }
-        self.read(loaded, &mut Sheet::new(loaded.family.words(), loaded.limbs, 0), |sheet| {
-            visit(sheet).map(|()| sheet.clear())
-        })
+        let (words, limbs, mut skipped) = (loaded.family.words(), loaded.limbs, false);
+        let wanted = |outline: &Outline| {
+            let wanted = wanted(outline);
+            skipped |= !wanted;
+            wanted
+        };
+        let mut sheet = Sheet::new(words, limbs, 0);
+        self.read(loaded, wanted, &mut sheet, |sheet| {
+            if Sheet::bytes(words, limbs, sheet.len()) >= STREAMED_BYTES {
+                visit(sheet)?;
+                sheet.clear();
+            }
+            Ok(())
+        })?;
+        self.skipped |= skipped;
+        if sheet.len() > 0 { visit(&sheet) } else { Ok(()) }
     }
 
     /// One for each monomial of the term's coefficient.

@@ -18,6 +18,7 @@ use super::space::{Canonical, Map, Site};
 use super::stage::{Bundled, Ready, Span, Stage, Summing};
 use super::stored::{Family, Mask, members};
 use crate::build::drain_through;
+use crate::chunk::block::Outline;
 use crate::error::{Error, Result};
 use crate::limbs;
 use crate::table::{self, Format, Setting};
@@ -280,7 +281,8 @@ impl Builder {
             feeds.sort_by_key(|feed| feed.multipliers.as_ptr());
             let (shared, negative) = (*terms > masks, by.negative);
             let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };
-            sources.each_sheet(source, |sheet| {
+            let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
+            sources.each_sheet(source, wanted, |sheet| {
                 stage.multiply(context, (&bundled, sheet), &mut target.fold, sink)
             })?;
         }

@@ -218,5 +218,15 @@ pub fn new<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn Tab
 }
 
 pub fn of_terms<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn TermTable + 'a>> {
-    Ok(by_shape!(Direct(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (4, 1)))
+    Ok(by_shape!(
+        Direct(arena, setting),
+        (1, 1),
+        (1, 2),
+        (1, 3),
+        (2, 1),
+        (2, 2),
+        (3, 1),
+        (3, 2),
+        (4, 1)
+    ))
 }

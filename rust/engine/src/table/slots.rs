@@ -208,6 +208,9 @@ impl<S: Shape, W: Width, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, 
         }
         let fetch = |home: usize| {
             prefetch(base.wrapping_add(home));
+            if size > 12 {
+                prefetch(base.wrapping_add(home + 8));
+            }
             if size > 8 {
                 prefetch(base.wrapping_add(home + size - 1));
             }
