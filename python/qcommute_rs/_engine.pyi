@@ -15,7 +15,7 @@ A *record* is the JSON text that sums up one finished task:
     seconds    the time that the task took
     squares    {"powers": "integer"}: its share of the sum of r_P^2. A local run also has
                {"distance;powers": "integer"}, for the largest distance of each star but 0
-    quench     {"counts;powers": "integer"}: its share of Q_n
+    quench     {"counts;powers": "integer"}: its share of Q_n, less `Engine.left_out`
 
 `powers` joins the power of every parameter with commas, and `counts` joins nx,ny,nz of every site
 of the cell. Integers are decimal and final: the records of an order only need adding up.
@@ -82,6 +82,12 @@ class Engine:
 
     def audit(self, order: int, chunk: _Chunk) -> str:
         """Check every byte of a chunk, and return its record as recomputed from the strings."""
+
+    def left_out(self, order: int, counts: str) -> list[tuple[str, bool]]:
+        """List the counts whose quench sums records omit, since a symmetry makes them of these.
+
+        Each comes with whether its sums are the opposite.
+        """
 
     def overlap(self, order: int, chunks: Sequence[_Chunk]) -> dict[str, str]:
         """Return the sum of r_P(order) r_P(0), in the form of a record's `squares`."""

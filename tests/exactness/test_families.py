@@ -3,6 +3,7 @@
 For a longer search, set QCOMMUTE_SEEDS to the number of models in each case.
 """
 
+import json
 import os
 
 import pytest
@@ -15,6 +16,7 @@ from qcommute_rs import lattices
 from qcommute_rs.model import X, Y, Z, describe, parameter
 from qcommute_rs.runner import choice
 from qcommute_rs.store.reader import Store
+from qcommute_rs.store.records import Tally, nonzero
 
 h = parameter("h")
 
@@ -65,6 +67,19 @@ def test_a_lattice_gets_its_whole_group_and_the_strings_of_boxes(tmp_path, monke
         with Store.open(result.path).reader(order, weights=[4, 5]) as reader:
             some = sorted(reader.terms(1 << 30).splitlines())
         assert some == [line for line in listed if line.count(b"S") in (4, 5)] != []
+
+
+def test_records_leave_out_the_sums_of_images_and_add_up_with_records_that_do_not(tmp_path):
+    store = Store.open(
+        qc.run(LATTICES["pyrochlore"][0], order=8, res_dir=tmp_path, progress=False).path
+    )
+    whole, tally = store.quench(8), Tally()
+    for chunk in store.chunks(8):
+        tally.add(record := store.engine.audit(8, chunk))
+    assert 10 * len(tally.quench) < len(whole)
+    tally.add_record({**json.loads(record), "quench": whole})
+    tally.complete(store.engine, 8)
+    assert nonzero(tally.quench) == {key: str(2 * int(value)) for key, value in whole.items()}
 
 
 @pytest.mark.parametrize(

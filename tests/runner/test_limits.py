@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -62,6 +63,16 @@ def test_large_sums_stop_a_run_within_its_limit(tmp_path, model):
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert int(done.stdout) <= 100 * MB
+
+
+@pytest.mark.parametrize(("order", "limit"), [(11, 66), (13, 100)])
+def test_a_cell_with_many_symmetries_fits_where_it_does_by_boxes(tmp_path, order, limit):
+    model = Path(__file__).parents[2] / "examples" / "pyrochlore_ising.txt"
+    options = ["--order", str(order), "--threads", "2", "--memory-limit", str(limit)]
+    command = [sys.executable, "-c", PEAK, *COMMAND, model, *options]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stdout) <= limit * MB
 
 
 @pytest.mark.parametrize(

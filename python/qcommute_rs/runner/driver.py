@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qcommute_rs._engine import Task, check_chunks
@@ -96,8 +97,11 @@ class Driver:
         finally:
             self._reporter.end()
 
-        self._executor.make_room(2 * tally.text(), idle=True)
+        # The sums that symmetry fills in need no reserve: they may take the threads' memory.
         self._sums_memory.append(tally.memory())
+        make_room = partial(self._executor.make_room, idle=True)
+        tally.complete(store.engine, order, make_room)
+        make_room(2 * tally.text())
         axis = horizon[0] if horizon else None
         manifest = Manifest(
             state=axis,

@@ -147,6 +147,7 @@ def _repair(driver: Driver, damaged: dict[int, Findings]) -> None:
             tally = Tally()
             for record in found.sound:
                 tally.add_record(record)
+            tally.complete(store.engine, order)
             quench = along(horizon[0] if horizon else None, nonzero(tally.quench))
             store.finish(order, store.manifest(order), quench, store.progress.stored)
             continue

@@ -146,6 +146,7 @@ class Auditor:
         manifest, folder = store.manifest(order), store.folder(order)
         for record in records:
             tally.add_record(record)
+        tally.complete(store.engine, order)
         axis = manifest.horizon[0] if manifest.horizon else None
         if axis is None and (
             manifest.squares != nonzero(tally.squares) or manifest.strings != tally.total("strings")

@@ -1,8 +1,12 @@
 """What is known of a run and of its orders, and the adding up of the engine's task records."""
 
 import json
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
+
+from qcommute_rs._engine import Engine
 
 Sums = dict[str, str]
 """Decimal integers by monomial, as in the engine's records. Most are never converted."""
@@ -82,17 +86,40 @@ class Tally:
         _merge(self.squares, record["squares"])
         _merge(self.quench, record["quench"])
 
+    def complete(
+        self, engine: Engine, order: int, make_room: Callable[[int], None] | None = None
+    ) -> None:
+        """Fill in the quench sums that follow by symmetry, once all records are here."""
+        keys = sorted(self.quench)
+
+        def left_out() -> Iterator[tuple[str, str]]:
+            for counts, own in groupby(keys, lambda key: key.partition(";")[0]):
+                if images := engine.left_out(order, counts):
+                    for key in own:
+                        sums = self.quench[key], _opposite(self.quench[key])
+                        powers = key[len(counts) :]
+                        yield from ((image + powers, sums[negated]) for image, negated in images)
+
+        if make_room:
+            make_room(sum(_peak_bytes(1, len(key) + len(value)) for key, value in left_out()))
+        self.quench.update(left_out())
+
     def total(self, name: str) -> Any:
         return sum(task[name] for task in self.tasks)
 
     def memory(self) -> int:
-        """Estimate the peak bytes of these sums: as objects, and as text that comes and goes."""
-        return 1 + 4 * self.text() + 350 * (len(self.quench) + len(self.squares))
+        """Estimate the peak bytes of these sums."""
+        return 1 + _peak_bytes(len(self.quench) + len(self.squares), self.text())
 
     def text(self) -> int:
         """Count the characters of these sums. In a large cell most are in the keys."""
         parts = (self.quench, self.quench.values(), self.squares, self.squares.values())
         return sum(sum(map(len, part)) for part in parts)
+
+
+def _peak_bytes(sums: int, characters: int) -> int:
+    """What so many sums take as objects, and as text that comes and goes."""
+    return 350 * sums + 4 * characters
 
 
 def _merge(sums: Sums, more: Sums) -> None:
@@ -108,6 +135,10 @@ def _add(a: str, b: str) -> str:
     from gmpy2 import mpz
 
     return str(mpz(a) + mpz(b))
+
+
+def _opposite(a: str) -> str:
+    return a[1:] if a[0] == "-" else a if a == "0" else f"-{a}"
 
 
 def nonzero(sums: Sums) -> Sums:

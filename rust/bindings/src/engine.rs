@@ -62,6 +62,10 @@ impl Engine {
         })
     }
 
+    fn left_out(&self, order: u32, counts: &str) -> PyResult<Vec<(String, bool)>> {
+        self.0.left_out(order, counts).map_err(raise)
+    }
+
     fn overlap(
         &self,
         py: Python,

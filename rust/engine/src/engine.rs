@@ -14,7 +14,7 @@ use crate::plan::{self, Plan, Request};
 use crate::read::checks;
 use crate::read::reader::{Listing, OrderReader, Reader};
 use crate::read::strings::OrbitStream;
-use crate::tally::Sums;
+use crate::tally::{Sums, images};
 use crate::task::{Record, Task};
 
 pub trait Engine: Send + Sync {
@@ -29,6 +29,8 @@ pub trait Engine: Send + Sync {
     ) -> Result<Record>;
     /// Checks every byte of a chunk, and recomputes its record.
     fn audit(&self, order: u32, chunk: &Chunk, control: &Control) -> Result<Record>;
+    /// The quench sums that records leave out, as `images::left_out` has them.
+    fn left_out(&self, order: u32, counts: &str) -> Result<Vec<(String, bool)>>;
     /// The sum of r_P at `order` times r_P at order 0.
     fn overlap(&self, order: u32, chunks: Vec<Chunk>, control: &Control) -> Result<Sums>;
     /// The relative time of a run, as `cost::cost` has it.
@@ -79,6 +81,10 @@ impl<const D: usize> Engine for Lattice<D> {
 
     fn audit(&self, order: u32, chunk: &Chunk, control: &Control) -> Result<Record> {
         checks::audit(&self.0, order, chunk, control)
+    }
+
+    fn left_out(&self, order: u32, counts: &str) -> Result<Vec<(String, bool)>> {
+        images::left_out(&self.0, order, counts)
     }
 
     fn overlap(&self, order: u32, chunks: Vec<Chunk>, control: &Control) -> Result<Sums> {

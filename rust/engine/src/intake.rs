@@ -133,7 +133,7 @@ impl<'a, const D: usize> Intake<'a, D> {
         let whole = |&class| Piece { class, window: Window::ALL };
         let pieces = self.heaps.keys().sorted().map(whole).collect_vec();
         let chunk = self.writer.finish(pieces.clone())?;
-        Record::new(self.model, self.order, Some(&chunk), &pieces, (&self.tally, usize::MAX))
+        Record::new(self.model, self.order, Some(&chunk), &pieces, (self.tally, usize::MAX))
             .map(Some)
     }
 

@@ -111,9 +111,8 @@ impl Record {
         order: u32,
         chunk: Option<&Chunk>,
         pieces: &[Piece],
-        (tally, room): (&Tally, usize),
+        (tally, room): (Tally, usize),
     ) -> Result<Self> {
-        let quench = tally.quench(model, order, room)?;
         Ok(Self {
             file: chunk
                 .and_then(|chunk| Some(chunk.path.file_name()?.to_string_lossy().into_owned())),
@@ -127,7 +126,7 @@ impl Record {
             seconds: 0.0,
             route: Route::default(),
             squares: tally.squares(model, order),
-            quench,
+            quench: tally.quench(model, order, room)?,
         })
     }
 

@@ -88,6 +88,7 @@ pub fn run<const D: usize>(
         control.check()?;
         workspace.sums = workspace.sums.max(output.tally.bytes);
         if let Some(space) = &model.space {
+            output.tally.fold(model, task.order);
             family::build(
                 (model, space),
                 (task, job),
@@ -109,7 +110,7 @@ pub fn run<const D: usize>(
         // The record may need the tables' memory.
         workspace.arena = Arena::default();
     }
-    let sums = (&output.tally, workspace.table_bytes + SUMS_OVERHEAD);
+    let sums = (output.tally, workspace.table_bytes + SUMS_OVERHEAD);
     let record = Record::new(model, task.order, chunk.as_ref(), &pieces, sums)?;
     let seconds = started.elapsed().as_secs_f64();
     Ok(Record { products: output.products, route: output.route, seconds, ..record })

@@ -50,7 +50,7 @@ pub fn audit<const D: usize>(
         }
         sums.finish(&mut tally)?;
     }
-    Record::new(model, order, Some(chunk), &index.pieces, (&tally, usize::MAX))
+    Record::new(model, order, Some(chunk), &index.pieces, (tally, usize::MAX))
 }
 
 /// The sum of r_P at `order` times r_P at order 0: in a local run, for A moved by each distance.

@@ -3,6 +3,7 @@
 mod adder;
 mod distances;
 mod gram;
+pub mod images;
 mod segment;
 mod squares;
 mod totals;
@@ -49,28 +50,6 @@ fn counts_bytes(sites: usize) -> usize {
     200 + sites * size_of::<Counts>()
 }
 
-/// By the letter counts on each site of the cell, and then by monomial.
-type CountSums<M> = FxHashMap<Vec<Counts>, FxHashMap<M, Integer>>;
-
-/// Calls `visit` with what each symmetry makes of some letter counts, and of their strings' sign.
-fn each_image<const D: usize>(
-    model: &Model<D>,
-    order: u32,
-    counts: &[Counts],
-    mut visit: impl FnMut(&[Counts], i32),
-) {
-    let letters = std::array::from_fn(|letter| counts.iter().map(|site| site[letter]).sum());
-    let mut image = counts.to_vec();
-    for symmetry in &model.group {
-        symmetry
-            .sites
-            .iter()
-            .zip(counts)
-            .for_each(|(&to, &site)| image[to] = symmetry.counts(site));
-        visit(&image, if symmetry.negates(letters, order) { -1 } else { 1 });
-    }
-}
-
 /// The totals of some segments of one order.
 #[derive(Default)]
 pub struct Tally {
@@ -84,7 +63,7 @@ pub struct Tally {
     /// In a local run, the like of `squares` for each star of distances, by its largest.
     distances: FxHashMap<Vec<i64>, FxHashMap<Monomial, Integer>>,
     /// The sum of s over the representatives with given letter counts on each site of the cell.
-    sums: CountSums<Monomial>,
+    sums: FxHashMap<Vec<Counts>, FxHashMap<Monomial, Integer>>,
 }
 
 impl Tally {
@@ -103,71 +82,51 @@ impl Tally {
         squares
     }
 
-    /// Adds up the sums whose letter counts are images of one another, which leaves fewer to spread.
-    fn sums_by_orbit<const D: usize>(&self, model: &Model<D>, order: u32) -> CountSums<&Monomial> {
-        let mut orbits = CountSums::default();
-        for (counts, sums) in &self.sums {
-            let (mut least, mut sign) = (counts.clone(), 1);
-            each_image(model, order, counts, |image, own| {
-                if *image < *least {
-                    least.copy_from_slice(image);
-                    sign = own;
-                }
-            });
-            let totals = orbits.entry(least).or_default();
-            sums.iter()
-                .for_each(|(monomial, sum)| *totals.entry(monomial).or_default() += sum * sign);
+    /// Moves each sum to the least image of its letter counts, which leaves fewer.
+    pub fn fold<const D: usize>(&mut self, model: &Model<D>, order: u32) {
+        for (counts, sums) in std::mem::take(&mut self.sums) {
+            let (least, sign) = images::least(model, order, &counts);
+            if self.sums.contains_key(&least) {
+                self.bytes -= counts_bytes(model.sites);
+            }
+            let totals = self.sums.entry(least).or_default();
+            let apart = totals.len() + sums.len();
+            for (monomial, sum) in sums {
+                *totals.entry(monomial).or_default() += sum * sign;
+            }
+            self.bytes -= (apart - totals.len()) * sum_bytes(model.parameters.len(), 1);
         }
-        orbits
     }
 
-    /// Q_n. The members of an orbit differ in sign and letters, so the sums are averaged over the group.
+    /// Q_n, less what `images::left_out` names. The members of an orbit differ in sign and letters,
+    /// so the sums are averaged over the group.
     ///
     /// Fails if all sums, and their text on its way to Python, would take more than `room` bytes.
     pub fn quench<const D: usize>(
-        &self,
+        mut self,
         model: &Model<D>,
         order: u32,
         room: usize,
     ) -> Result<Sums> {
+        self.fold(model, order);
         // A key is held three times: in the record, in its JSON, and in Python's copy of that.
         let text = |numbers: usize| 200 + 3 * 2 * (numbers + model.parameters.len());
         let mut held = self.bytes + self.squares.len() * text(0);
-        // Their copy by orbits takes no more than this, and gives way to the totals.
-        if held + self.bytes / 4 > room {
-            return Err(Error::Sums);
-        }
-        let mut totals = CountSums::<&Monomial>::default();
-        for (counts, sums) in self.sums_by_orbit(model, order) {
-            let mut images = FxHashMap::<_, i32>::default();
-            each_image(model, order, &counts, |image, sign| match images.get_mut(image) {
-                Some(times) => *times += sign,
-                None => drop(images.insert(image.to_vec(), sign)),
-            });
-            for (image, times) in images {
-                let totals = totals.entry(image).or_default();
-                let before = totals.len();
-                sums.iter().for_each(|(&monomial, sum)| {
-                    *totals.entry(monomial).or_default() += sum * times
-                });
-                held += (totals.len() - before) * text(3 * model.sites);
+        let (scale, mut quench) = (model.scale(order), Sums::new());
+        for (least, sums) in self.sums {
+            for (counts, times) in images::reported(model, order, &least) {
+                held += sums.len() * text(3 * model.sites);
                 if held > room {
                     return Err(Error::Sums);
                 }
+                let counts = images::text(&counts);
+                for (powers, sum) in sums.iter().filter(|(_, sum)| !sum.is_zero()) {
+                    let total = sum.clone() * times / model.group.len() * &scale;
+                    quench
+                        .insert(format!("{counts};{}", powers.iter().join(",")), total.to_string());
+                }
             }
         }
-        let (scale, mut quench) = (model.scale(order), Sums::new());
-        for (counts, mut totals) in totals {
-            totals
-                .values_mut()
-                .for_each(|total| *total = std::mem::take(total) / model.group.len() * &scale);
-            let counts = counts.iter().flatten().join(",");
-            quench.extend(decimal(
-                totals.iter().map(|(powers, total)| {
-                    (format!("{counts};{}", powers.iter().join(",")), total)
-                }),
-            ));
-        }
-        Ok(quench)
+        if held > room { Err(Error::Sums) } else { Ok(quench) }
     }
 }

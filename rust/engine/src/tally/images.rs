@@ -1,0 +1,97 @@
+//! What the symmetries make of the letter counts on the sites of a cell, and of their quench sums.
+//!
+//! A task by families meets nearly all letter counts of its order. So its record has only the least
+//! of those that are images of one another, and the others are filled in once for the whole order.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::model::pauli::Counts;
+
+/// Calls `visit` with what each symmetry makes of some letter counts, and of their strings' sign.
+fn each<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    counts: &[Counts],
+    mut visit: impl FnMut(&[Counts], i32),
+) {
+    let letters = std::array::from_fn(|letter| counts.iter().map(|site| site[letter]).sum());
+    let mut image = counts.to_vec();
+    for symmetry in &model.group {
+        for (&to, &site) in symmetry.sites.iter().zip(counts) {
+            image[to] = symmetry.counts(site);
+        }
+        visit(&image, if symmetry.negates(letters, order) { -1 } else { 1 });
+    }
+}
+
+/// The least image, and the sign of a symmetry that leads to it.
+pub fn least<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    counts: &[Counts],
+) -> (Vec<Counts>, i32) {
+    let (mut least, mut sign) = (counts.to_vec(), 1);
+    each(model, order, counts, |image, own| {
+        if *image < *least {
+            least.copy_from_slice(image);
+            sign = own;
+        }
+    });
+    (least, sign)
+}
+
+/// The images from the least up, each with the sum of the signs of the symmetries that lead to it.
+/// If that is zero for one it is for all, and there are none.
+fn all<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    counts: &[Counts],
+) -> impl Iterator<Item = (Vec<Counts>, i32)> {
+    let mut images = BTreeMap::<Vec<Counts>, i32>::new();
+    each(model, order, counts, |image, sign| match images.get_mut(image) {
+        Some(times) => *times += sign,
+        None => drop(images.insert(image.to_vec(), sign)),
+    });
+    images.into_iter().filter(|&(_, times)| times != 0)
+}
+
+/// Those of `all` that a record has. By boxes that is all of them, as journals of format 1 expect.
+pub fn reported<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    least: &[Counts],
+) -> impl Iterator<Item = (Vec<Counts>, i32)> {
+    all(model, order, least).take(if model.space.is_some() { 1 } else { usize::MAX })
+}
+
+/// The letter counts that a record leaves out in favour of these, and whether their sums are the
+/// opposite. Both are written as in its keys.
+pub fn left_out<const D: usize>(
+    model: &Model<D>,
+    order: u32,
+    counts: &str,
+) -> Result<Vec<(String, bool)>> {
+    if model.space.is_none() {
+        return Ok(Vec::new());
+    }
+    let numbers: Option<Vec<u32>> = counts.split(',').map(|number| number.parse().ok()).collect();
+    let numbers = numbers.filter(|numbers| numbers.len() == 3 * model.sites).ok_or_else(|| {
+        Error::Input(format!("these are not the letter counts of a cell: {counts}"))
+    })?;
+    let counts = numbers.as_chunks().0;
+    let mut images = all(model, order, counts);
+    Ok(match images.next() {
+        Some((least, _)) if least == counts => {
+            images.map(|(image, times)| (text(&image), times < 0)).collect()
+        }
+        _ => Vec::new(),
+    })
+}
+
+pub fn text(counts: &[Counts]) -> String {
+    counts.iter().flatten().join(",")
+}
