@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from math import comb
 from pathlib import Path
 
 import pytest
@@ -42,7 +43,7 @@ def assert_linear_parts_are(moments, quench, sites):
     [
         ("mixed1d", 45, 22),
         ("ising2d", 24, 14),
-        ("ising3d", 18, 11),
+        ("ising3d", 19, 11),
         ("triangular_ising", 19, 11),
         ("honeycomb_ising", 28, 16),
         ("kagome_ising", 23, 12),
@@ -68,11 +69,33 @@ def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, mode
     [
         ("mixed1d", 45, {"h0": 1, "h1": 1}),
         ("ising2d", 24, {"h0": "3.04438"}),
-        ("ising3d", 18, {"h0": "5.15813"}),
+        ("ising3d", 19, {"h0": "5.15813"}),
     ],
 )
 def test_the_moments_give_a_lanczos_coefficient_for_each_order(model, depth, fields):
     assert len(qc.open(RECORDS / f"{model}.moments.txt").lanczos(**fields)) == depth
+
+
+@pytest.mark.parametrize(
+    ("model", "neighbours"),
+    [
+        ("ising2d", 4),
+        ("ising3d", 6),
+        ("triangular_ising", 6),
+        ("honeycomb_ising", 3),
+        ("kagome_ising", 4),
+        ("pyrochlore_ising", 6),
+    ],
+)
+def test_without_a_field_every_moment_is_that_of_a_precessing_spin(model, neighbours):
+    """With k of its neighbours down, a spin turns at the frequency 2 (neighbours - 2k)."""
+    record = qc.open(RECORDS / f"{model}.moments.txt")
+    moments = record.moments(**dict.fromkeys(record.moments()[-1].variables, 0))
+    weights = {2 * (neighbours - 2 * k): comb(neighbours, k) for k in range(neighbours + 1)}
+    assert [moment * 2**neighbours for moment in moments] == [
+        sum(weight * frequency ** (2 * order) for frequency, weight in weights.items())
+        for order in range(len(stored_info(model)["orders"]))
+    ]
 
 
 def test_the_heisenberg_list_begins_as_a_fresh_run(tmp_path):
