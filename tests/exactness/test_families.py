@@ -16,7 +16,7 @@ from qcommute_rs import lattices
 from qcommute_rs.model import X, Y, Z, describe, parameter
 from qcommute_rs.runner import choice
 from qcommute_rs.store.reader import Store
-from qcommute_rs.store.records import Tally, nonzero
+from qcommute_rs.store.records import Tally
 
 h = parameter("h")
 
@@ -78,8 +78,8 @@ def test_records_leave_out_the_sums_of_images_and_add_up_with_records_that_do_no
         tally.add(record := store.engine.audit(8, chunk))
     assert 10 * len(tally.quench) < len(whole)
     tally.add_record({**json.loads(record), "quench": whole})
-    tally.complete(store.engine, 8)
-    assert nonzero(tally.quench) == {key: str(2 * int(value)) for key, value in whole.items()}
+    found = tally.complete(store.engine, 8, None)
+    assert found == {key: str(2 * int(value)) for key, value in whole.items()}
 
 
 @pytest.mark.parametrize(

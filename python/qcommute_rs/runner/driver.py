@@ -100,11 +100,9 @@ class Driver:
         # The sums that symmetry fills in need no reserve: they may take the threads' memory.
         self._sums_memory.append(tally.memory())
         make_room = partial(self._executor.make_room, idle=True)
-        tally.complete(store.engine, order, make_room)
-        make_room(2 * tally.text())
-        axis = horizon[0] if horizon else None
+        quench = tally.complete(store.engine, order, horizon if pruned else None, make_room)
         manifest = Manifest(
-            state=axis,
+            state=horizon[0] if horizon else None,
             whole=not pruned,
             horizon=horizon if pruned else None,
             keep=store.progress.keep,
@@ -114,7 +112,6 @@ class Driver:
             squares={} if pruned else nonzero(tally.squares),
             tasks=sorted(tally.tasks, key=lambda task: task["pieces"]),
         )
-        quench = along(axis if pruned else None, nonzero(tally.quench))
         store.finish(order, *self._reconcile(order, manifest, quench), stored, self.own_threads)
         self._reporter.finished(order, manifest)
 

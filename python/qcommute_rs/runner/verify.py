@@ -16,7 +16,7 @@ from qcommute_rs.store.audit import Auditor, Findings, salvage
 from qcommute_rs.store.journal import mend_journal
 from qcommute_rs.store.lock import locked
 from qcommute_rs.store.reader import Store, require_result
-from qcommute_rs.store.records import Horizon, Tally, along, nonzero
+from qcommute_rs.store.records import Horizon, Tally
 from qcommute_rs.store.writer import Writer
 from qcommute_rs.support.files import as_path
 from qcommute_rs.support.resources import memory_limit_of, resident_memory, usable_cores
@@ -147,8 +147,7 @@ def _repair(driver: Driver, damaged: dict[int, Findings]) -> None:
             tally = Tally()
             for record in found.sound:
                 tally.add_record(record)
-            tally.complete(store.engine, order)
-            quench = along(horizon[0] if horizon else None, nonzero(tally.quench))
+            quench = tally.complete(store.engine, order, horizon)
             store.finish(order, store.manifest(order), quench, store.progress.stored)
             continue
         # Sources that were not kept are made again, and each stays until the next is done.

@@ -146,13 +146,13 @@ class Auditor:
         manifest, folder = store.manifest(order), store.folder(order)
         for record in records:
             tally.add_record(record)
-        tally.complete(store.engine, order)
+        found = tally.complete(store.engine, order, manifest.horizon)
         axis = manifest.horizon[0] if manifest.horizon else None
         if axis is None and (
             manifest.squares != nonzero(tally.squares) or manifest.strings != tally.total("strings")
         ):
             yield f"{folder / layout.MANIFEST} does not hold the sums of its chunks"
-        if quench is not None and along(axis, quench) != along(axis, nonzero(tally.quench)):
+        if quench is not None and along(axis, quench) != found:
             yield f"{folder / store.quench_name(order)} does not hold the sums of its chunks"
 
     def overlap(self, order: int) -> list[str]:

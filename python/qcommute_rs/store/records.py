@@ -87,9 +87,16 @@ class Tally:
         _merge(self.quench, record["quench"])
 
     def complete(
-        self, engine: Engine, order: int, make_room: Callable[[int], None] | None = None
-    ) -> None:
-        """Fill in the quench sums that follow by symmetry, once all records are here."""
+        self,
+        engine: Engine,
+        order: int,
+        horizon: Horizon | None,
+        make_room: Callable[[int], None] | None = None,
+    ) -> Sums:
+        """Fill in the quench sums that follow by symmetry, once all records are here.
+
+        Return those to store, which are the ones that pruning for `horizon` has left whole.
+        """
         keys = sorted(self.quench)
 
         def left_out() -> Iterator[tuple[str, str]]:
@@ -100,9 +107,12 @@ class Tally:
                         powers = key[len(counts) :]
                         yield from ((image + powers, sums[negated]) for image, negated in images)
 
-        if make_room:
+        if make_room:  # A pass of its own, since even a list of the images may not fit.
             make_room(sum(_peak_bytes(1, len(key) + len(value)) for key, value in left_out()))
         self.quench.update(left_out())
+        if make_room:
+            make_room(2 * self.text())
+        return along(horizon[0] if horizon else None, nonzero(self.quench))
 
     def total(self, name: str) -> Any:
         return sum(task[name] for task in self.tasks)
