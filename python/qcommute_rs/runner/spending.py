@@ -25,7 +25,7 @@ class SourcesLost(Exception):
     """What is left of a spent order no longer suffices for the next."""
 
 
-def _name(task: Mapping[str, Any]) -> str:
+def task_name(task: Mapping[str, Any]) -> str:
     """Tell tasks apart. All whose strings cancel have one checksum."""
     return str(task["checksum"] if task["file"] else task["pieces"])
 
@@ -42,7 +42,7 @@ def remaining(
         check_chunks(order, chunks, threads)
     except DamageError as fault:
         raise SourcesLost(str(fault)) from None
-    if not after <= set(map(_name, done)):
+    if not after <= set(map(task_name, done)):
         raise SourcesLost(f"{store.folder(order + 1)} has lost tasks whose sources are deleted")
     return chunks
 
@@ -86,7 +86,7 @@ class Spender:
         self._journal.append([], 0, sync=True)
         for source in free:
             del self._left[source]
-        store.spend(order, self._left.values(), list(map(_name, done)))
+        store.spend(order, self._left.values(), list(map(task_name, done)))
 
     def _release(self, pieces: str) -> int:
         """Take note of a finished task, and count the classes that it completes."""
