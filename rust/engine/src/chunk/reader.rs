@@ -342,28 +342,29 @@ impl SegmentReader {
         self.file.map = None;
     }
 
+    /// Loads the next block. False at the end.
+    fn step(&mut self) -> Result<bool> {
+        Ok(self.offset < self.file.stop && self.payload().map(|_| true)?)
+    }
+
     /// Decodes the next block into `block`. False at the end.
     pub fn next(&mut self, block: &mut Block, isa: Isa) -> Result<bool> {
-        if self.offset >= self.file.stop {
-            return Ok(false);
-        }
-        self.file.frame(&mut self.offset)?;
-        self.decode(block, isa).map(|()| true)
+        Ok(self.step()? && self.decode(block, isa).map(|()| true)?)
     }
 
     /// Steps to the next block, whose keys have so many words, without decoding it.
     pub fn next_outline(&mut self, words: usize) -> Result<Option<Outline>> {
-        if self.offset >= self.file.stop {
-            return Ok(None);
-        }
-        let outline = Outline::read(self.payload()?, words);
-        outline.map(Some).ok_or_else(|| self.file.damage("a block cannot be decoded"))
+        self.step()?.then(|| self.or_damage(Outline::read(self.file.bytes(), words))).transpose()
     }
 
     /// Decodes the block that it has last stepped to.
     pub fn decode(&mut self, block: &mut Block, isa: Isa) -> Result<()> {
         let padded = &self.file.buffer[self.file.loaded.start..self.file.loaded.end + PADDING];
         let decoded = block.decode(padded, self.known, &mut self.scratch, isa);
+        self.or_damage(decoded)
+    }
+
+    fn or_damage<T>(&self, decoded: Option<T>) -> Result<T> {
         decoded.ok_or_else(|| self.file.damage("a block cannot be decoded"))
     }
 }

@@ -190,7 +190,11 @@ pub struct Setting<'a> {
 }
 
 /// Makes a table with constant sizes if its keys and integers have one of the listed numbers of words.
+/// Without a list, those are the usual ones for a slot of one term.
 macro_rules! by_shape {
+    ($table:ident $inputs:tt) => {
+        by_shape!($table $inputs, (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (3, 2), (4, 1))
+    };
     ($table:ident($arena:ident, $setting:ident), $(($key:literal, $value:literal)),*) => {
         match ($setting.format.key_words(), $setting.format.limbs) {
             $(($key, $value) => Box::new($table::new(Fixed::<$key, $value>, $arena, $setting)?),)*
@@ -203,30 +207,10 @@ pub fn new<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn Tab
     Ok(if setting.format.dense && rows::capacity(setting.format, arena.len()) >= FEWEST_ROWS {
         by_shape!(Rows(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3))
     } else {
-        by_shape!(
-            Queued(arena, setting),
-            (1, 1),
-            (1, 2),
-            (1, 3),
-            (2, 1),
-            (2, 2),
-            (3, 1),
-            (3, 2),
-            (4, 1)
-        )
+        by_shape!(Queued(arena, setting))
     })
 }
 
 pub fn of_terms<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn TermTable + 'a>> {
-    Ok(by_shape!(
-        Direct(arena, setting),
-        (1, 1),
-        (1, 2),
-        (1, 3),
-        (2, 1),
-        (2, 2),
-        (3, 1),
-        (3, 2),
-        (4, 1)
-    ))
+    Ok(by_shape!(Direct(arena, setting)))
 }

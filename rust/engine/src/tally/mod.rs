@@ -8,6 +8,7 @@ mod segment;
 mod squares;
 mod totals;
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
@@ -24,11 +25,11 @@ pub use squares::{Bounds, Exactly, Width};
 /// A polynomial as it goes to Python: powers and integers in decimal.
 pub type Sums = BTreeMap<String, String>;
 
-pub fn decimal<'a>(terms: impl IntoIterator<Item = (String, &'a Integer)>) -> Sums {
+pub fn decimal(terms: impl IntoIterator<Item = (String, impl Borrow<Integer>)>) -> Sums {
     terms
         .into_iter()
-        .filter(|(_, sum)| !sum.is_zero())
-        .map(|(key, sum)| (key, sum.to_string()))
+        .filter(|(_, sum)| !sum.borrow().is_zero())
+        .map(|(key, sum)| (key, sum.borrow().to_string()))
         .collect()
 }
 
@@ -74,9 +75,8 @@ impl Tally {
             let star = places::star(model, std::array::from_fn(|axis| distance[axis]));
             let sum =
                 |sum: &Integer| (sum.clone() / (model.group.len() * star.len())) << (2 * order);
-            let sums: Vec<_> = totals.iter().map(|(powers, total)| (powers, sum(total))).collect();
             squares.extend(decimal(
-                sums.iter().map(|(powers, sum)| (moment_key(distance, powers), sum)),
+                totals.iter().map(|(powers, total)| (moment_key(distance, powers), sum(total))),
             ));
         }
         squares
@@ -120,11 +120,10 @@ impl Tally {
                     return Err(Error::Sums);
                 }
                 let counts = images::text(&counts);
-                for (powers, sum) in sums.iter().filter(|(_, sum)| !sum.is_zero()) {
+                quench.extend(decimal(sums.iter().map(|(powers, sum)| {
                     let total = sum.clone() * times / model.group.len() * &scale;
-                    quench
-                        .insert(format!("{counts};{}", powers.iter().join(",")), total.to_string());
-                }
+                    (format!("{counts};{}", powers.iter().format(",")), total)
+                })));
             }
         }
         if held > room { Err(Error::Sums) } else { Ok(quench) }
