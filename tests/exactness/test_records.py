@@ -98,6 +98,21 @@ def test_without_a_field_every_moment_is_that_of_a_precessing_spin(model, neighb
     ]
 
 
+def test_without_either_field_every_moment_of_the_chain_has_a_closed_form():
+    record = qc.open(RECORDS / "mixed1d.moments.txt")
+    orders = range(1, len(stored_info("mixed1d")["orders"]))
+    # With no field along z, a spin turns in h0 = 3 plus the sum of its neighbours.
+    assert [4 * moment for moment in record.moments(h0=3, h1=0)[1:]] == [
+        sum((2 * (3 + neighbours)) ** (2 * n) for neighbours in (-2, 0, 0, 2)) for n in orders
+    ]
+
+    def free_fermions(m):
+        """Twice the mean over k of sin(k)^2 |1 + h1 exp(ik)|^2m, at h1 = 3."""
+        return sum(comb(m, a) * (comb(m, a) - 9 * comb(m, a + 2)) * 9**a for a in range(m + 1))
+
+    assert record.moments(h0=0, h1=3)[1:] == [16**n // 2 * free_fermions(n - 1) for n in orders]
+
+
 def test_the_heisenberg_list_begins_as_a_fresh_run(tmp_path):
     record = qc.open(RECORDS / "heisenberg2d.moments.txt")
     assert record.moments()[:7] == fresh(tmp_path, "heisenberg2d", 6).moments()
