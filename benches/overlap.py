@@ -1,10 +1,11 @@
-"""Takes a run by families two orders further, and never holds the first of them whole.
+"""Takes a run by families to a deeper order, and never holds the order before that whole.
 
-A class is fed only by classes of nearly its own size. So the two orders advance together from the
-smallest skeletons up, and each chunk goes once its last reader has run. RES_DIR must hold the
-strings of its last order. It ends as after `--keep none`, with the sums and no strings.
+It runs as `run --resume --keep none` does, but for the last two orders. A class is fed only by
+classes of nearly its own size. So those two advance together from the smallest skeletons up, and
+each chunk goes once its last reader has run. RES_DIR ends with the sums and no strings.
 
-If it is stopped, run it again with the same folders. Any other run would start from order 0.
+If it is stopped, run it again with the same arguments. Until it ends, `verify` calls the deleted
+chunks missing, and after `verify --repair` or `run` the work starts again from order 0.
 """
 
 import argparse
@@ -13,35 +14,37 @@ import shutil
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qcommute_rs._engine import Task
+from qcommute_rs._engine import Task, check_chunks
 from qcommute_rs.errors import InputError, QCommuteError
+from qcommute_rs.runner.advance import advance
 from qcommute_rs.runner.driver import Driver
 from qcommute_rs.runner.executor import Executor
 from qcommute_rs.runner.report import Reporter
 from qcommute_rs.runner.session import executor_for
 from qcommute_rs.runner.spending import task_name
 from qcommute_rs.store.journal import Journal
-from qcommute_rs.store.layout import JOURNAL
 from qcommute_rs.store.lock import locked
 from qcommute_rs.store.records import Chunk
+from qcommute_rs.store.sealed import damage, read_sealed, write_sealed
 from qcommute_rs.store.writer import Writer
+from qcommute_rs.support.files import sync_directory
 from qcommute_rs.support.resources import parse_memory
 
 HASHES = 1 << 16
 """The windows of a class add up to this width."""
+STEPS = "overlap.json"
+"""In RES_DIR while orders overlap: the steps that are done, and the tasks that they made."""
 
 Record = dict[str, Any]
 
 
-def windows(record: Record) -> list[tuple[int, int]]:
-    """List the size of the skeletons and the width of the window, for each piece of a task."""
-    return [
-        (piece["class"]["skeleton"]["size"], piece["window"]["end"] - piece["window"]["start"])
-        for piece in json.loads(record["pieces"])
-    ]
+def sizes_in(record: Record) -> set[int]:
+    """Return the sizes of the skeletons that a task builds."""
+    return {piece["class"]["skeleton"]["size"] for piece in json.loads(record["pieces"])}
 
 
 def whole_classes(sizes: set[int]) -> str:
@@ -60,9 +63,7 @@ class Order:
         if number <= store.progress.finished:
             self.records = store.manifest(number).tasks
         else:
-            self.seconds, faults = self.journal.recover(self._accept)
-            if faults:
-                raise faults[0]
+            self.seconds, _ = self.journal.recover(self._accept)
 
     def _accept(self, record: Record) -> bool:
         self.records.append(record)
@@ -72,23 +73,21 @@ class Order:
         spilt = self.spill and self.spill / record["file"]
         return spilt if spilt and spilt.exists() else self.folder / record["file"]
 
-    def sizes(self) -> set[int]:
-        return {size for record in self.records for size, _ in windows(record)}
+    def names(self) -> list[str]:
+        return list(map(task_name, self.records))
 
-    def is_past(self, size: int) -> bool:
-        """Whether that class is built, given that they are built from the smallest up."""
-        widths = (width for r in self.records for own, width in windows(r) if own == size)
-        return size < max(self.sizes(), default=0) or sum(widths) == HASHES
+    def largest(self) -> int:
+        return max((size for record in self.records for size in sizes_in(record)), default=0)
 
     def chunks(self, sizes: range) -> list[Chunk]:
-        near = [r for r in self.records if r["orbits"] and any(n in sizes for n, _ in windows(r))]
+        near = [r for r in self.records if r["orbits"] and not sizes_in(r).isdisjoint(sizes)]
         if not all(record["file"] for record in near):
             raise InputError(f"the strings of order {self.number} were not written")
         return [(str(self._path(record)), record["bytes"], record["checksum"]) for record in near]
 
     def drop_below(self, least: int) -> None:
         for record in self.records:
-            if record["file"] and max(windows(record))[0] < least:
+            if record["file"] and max(sizes_in(record)) < least:
                 self._path(record).unlink(missing_ok=True)
 
     def held(self) -> int:
@@ -98,7 +97,8 @@ class Order:
 class Overlap:
     def __init__(self, store: Writer, executor: Executor, spill: Path | None, spare: int) -> None:
         self._store, self._executor, self._spare = store, executor, spare
-        first = store.progress.target - 2
+        self._file, first = store.path / STEPS, store.progress.target - 2
+        self._place = {"run": store.run["id"], "order": first + 2}
         self._first, self._middle = Order(store, first, None), Order(store, first + 1, spill)
         self._last = Order(store, first + 2, None)
         axis, terms = store.description["axis"], store.description["hamiltonian"]
@@ -107,26 +107,51 @@ class Overlap:
 
     def compute(self) -> None:
         first, middle, last, reach = self._first, self._middle, self._last, self._reach
-        for size in range(max(first.sizes()) + 3 * reach + 1):
-            self._build(middle, first, size)
-            held = first.held() + middle.held()
+        done = self._steps_done()
+        for size in range(first.largest() + 3 * reach + 1):
+            if 2 * size >= done:
+                self._build(middle, first, size)
+                check_chunks(middle.number, middle.chunks(range(size, size + 1)))
+                self._save(2 * size + 1)
+                held = first.held() + middle.held()
+                print(f"size {size}: {held / 2**30:.1f} GiB of chunks", file=sys.stderr)
             first.drop_below(size + 1 - reach)
-            self._build(last, middle, size - reach)
+            if 2 * size + 1 >= done:
+                self._build(last, middle, size - reach)
+                self._save(2 * size + 2)
             middle.drop_below(size + 1 - 2 * reach)
-            print(f"size {size}: {held / 2**30:.1f} GiB of chunks", file=sys.stderr)
 
     def finish(self, driver: Driver) -> None:
         """With no sources left, the driver only adds up each journal."""
         for order in (self._middle, self._last):
             if order.number > self._store.progress.finished:
-                self._store.spend(order.number - 1, [], list(map(task_name, order.records)))
+                self._store.spend(order.number - 1, [], order.names())
                 driver.compute(order.number, None, [])
+        self._file.unlink()
+
+    def _steps_done(self) -> int:
+        if not self._file.exists():
+            self._save(0)
+        # From here on no reader can meet half of the strings.
+        self._store.commit(stored=[])
+        saved = read_sealed(self._file, **self._place)
+        for order, names in zip((self._middle, self._last), saved["tasks"], strict=True):
+            if not set(names).issubset(order.names()):
+                raise damage(
+                    order.folder,
+                    f"has lost tasks whose sources are deleted. Delete {self._file} to start again",
+                )
+        return int(saved["steps"])
+
+    def _save(self, steps: int) -> None:
+        tasks = [self._middle.names(), self._last.names()]
+        write_sealed(self._file, {**self._place, "steps": steps, "tasks": tasks})
+        sync_directory(self._store.path)
 
     def _build(self, order: Order, source: Order, size: int) -> None:
-        near = range(size - self._reach, size + self._reach + 1)
-        if order.is_past(size) or not (chunks := source.chunks(near)):
+        if not (chunks := source.chunks(range(size - self._reach, size + self._reach + 1))):
             return
-        others = set(range(max(source.sizes()) + self._reach + 1)) - {size}
+        others = set(range(source.largest() + self._reach + 1)) - {size}
         done = [whole_classes(others), *(record["pieces"] for record in order.records)]
         threads = self._executor.threads
         plan = self._store.engine.plan(order.number, chunks, done=done, threads=threads)
@@ -152,24 +177,36 @@ class Overlap:
         return order.spill if full and order.spill else order.folder
 
 
-def begin(store: Writer) -> None:
-    """Give up the strings, unless an earlier call has. No reader can then meet half of them."""
-    progress, last = store.progress, store.progress.finished
-    if store.description.get("axis") is None or progress.state:
+class Lead(Driver):
+    """Ends a plain run where the overlap takes over."""
+
+    class Arrived(Exception):
+        pass
+
+    def compute(self, order: int, *arguments: Any, **options: Any) -> None:
+        if order >= self.store.progress.target - 1:
+            raise self.Arrived
+        super().compute(order, *arguments, **options)
+
+
+def lead_up(store: Writer, executor: Executor, reporter: Reporter, target: int) -> None:
+    """Leave the strings of the order two before `target`, and nothing after them."""
+    if store.description.get("axis") is None or store.progress.state:
         raise InputError(f"{store.path} is not a run by families without --state")
-    # A stopped `run` leaves a spent order too, but not with a journal two orders on.
-    foreign = store.is_spent(last) and not (store.folder(progress.target) / JOURNAL).exists()
-    if progress.stored or foreign or progress.target - last not in (1, 2):
-        store.require_strings(last)
-        for order in (last + 1, last + 2):
-            store.tidy(order, journal=False)
-        store.keep_only([last], target=last + 2, keep="none")
-        store.commit(stored=[])
+    if target < store.progress.finished + 2:
+        raise InputError(f"--order must be at least {store.progress.finished + 2}")
+    with suppress(Lead.Arrived):
+        advance(Lead(store, executor, reporter), reporter, target, "none", None)
+    store.require_strings(target - 2)
+    # The tasks of a plain run mix classes, so they are done again.
+    for order in (target - 1, target):
+        store.tidy(order, journal=False)
 
 
 def main(words: list[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("res_dir", type=Path, metavar="RES_DIR")
+    parser.add_argument("--order", type=int, required=True)
     parser.add_argument("--threads", type=int)
     parser.add_argument("--memory-limit")
     parser.add_argument("--spill", type=Path, metavar="DIR", help="a folder on another disk")
@@ -183,7 +220,11 @@ def main(words: list[str]) -> None:
         executor_for(store.engine, reporter, *resources, None) as executor,
         locked(store.path, reporter.warn),
     ):
-        begin(store)
+        store = Writer.open(store.path)  # Another run may have ended before the lock.
+        if not (store.path / STEPS).exists():
+            lead_up(store, executor, reporter, arguments.order)
+        elif store.progress.target != arguments.order:
+            raise InputError(f"{store.path} is on its way to order {store.progress.target}")
         overlap = Overlap(store, executor, arguments.spill, spare)
         overlap.compute()
         overlap.finish(Driver(store, executor, reporter))
