@@ -48,6 +48,35 @@ def test_a_stored_result_can_be_extended(cli, stored, tmp_path):
     assert cli("verify", stored).status == 0
 
 
+def test_a_stored_result_can_be_repaired(cli, stored):
+    order, sums = max(harness.orders_with_chunks(stored)), cli("quench", stored).out
+    before = sorted(harness.terms(stored, 2).splitlines())
+    for damaged in (2, order):
+        harness.flip(next(stored.glob(f"{damaged}/*.comm")), 40)
+    assert cli("verify", stored).status != 0
+    assert cli("verify", stored, "--repair").status == cli("verify", stored).status == 0
+    assert sorted(harness.terms(stored, 2).splitlines()) == before
+    assert cli("quench", stored).out == sums
+
+
+@pytest.mark.parametrize("order", [7, 9])
+def test_a_run_that_format_1_left_amid_an_order_goes_on_with_its_smaller_group(
+    cli, tmp_path, capsys, order
+):
+    """The triangular Ising model, killed after one of the two tasks of order 7."""
+    stopped = shutil.copytree(STORED / "stopped", tmp_path / "stopped")
+    assert cli("verify", stopped).status == 0
+    model = qc.open(stopped).model
+    resumed = qc.run(model, order=order, res_dir=stopped, resume=True, progress=True)
+    assert "order 7: 1 tasks were already done" in capsys.readouterr().err
+    fresh = qc.run(model, order=order, res_dir=tmp_path / "fresh", progress=False)
+    assert [result.info()["symmetry_order"] for result in (resumed, fresh)] == [4, 12]
+    assert resumed.moments() == fresh.moments()
+    assert resumed.quench_coefficients() == fresh.quench_coefficients()
+    lines = [sorted(harness.terms(result.path, order).splitlines()) for result in (resumed, fresh)]
+    assert lines[0] == lines[1] != []
+
+
 def test_the_stored_square_lattice_has_the_published_moments():
     moments = qc.open(STORED / "square").moments()
     assert list(map(str, moments[1:4])) == [
