@@ -133,3 +133,43 @@ impl<'a> Counter<'a> {
         heaviest
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use itertools::Itertools;
+
+    use super::super::space::tests::{honeycomb, random_set};
+    use super::*;
+    use crate::control::Control;
+    use crate::tally::Bounds;
+
+    #[test]
+    fn strings_are_numbered_by_their_letters_counted_one_by_one() {
+        let model = honeycomb();
+        let (space, mut rng) = (model.space.as_ref().unwrap(), fastrand::Rng::with_seed(7));
+        let (isa, bounds) = (Isa::detect(), Bounds { control: &Control::default(), bytes: 0 });
+        let mut counter = Counter::new(space, Adder::new(Vec::new(), 1, bounds, isa), isa);
+        for _ in 0..100 {
+            let skeleton = random_set(space, &mut rng, 9);
+            let others = (0..rng.i64(..).rem_euclid(150)).chain(skeleton.iter().copied());
+            let family = Family::new(0, others.unique().collect(), &skeleton);
+            let column = |word: usize| {
+                let sites = limbs::mask((family.sites.len() - 64 * word).min(64));
+                (0..200).map(|_| rng.u64(..) & rng.u64(..) & sites).collect()
+            };
+            let keys = (0..family.words()).rev().map(column).collect();
+            let block = Block { keys, starts: (0..=200).collect(), ..Block::default() };
+            counter.begin(&family);
+            let (weight, mut heaviest) = (counter.number_counts(&family, &block), 0);
+            for row in 0..block.len() {
+                let mut counts = [[0; 3]; 2];
+                family.factors(space, (&block, row), |bit, letter| {
+                    counts[space.in_cell(family.sites[bit])][letter] += 1
+                });
+                assert_eq!(counter.numbers[row], counter.adder.number(&counts));
+                heaviest = heaviest.max(counts.as_flattened().iter().sum());
+            }
+            assert_eq!(weight, heaviest);
+        }
+    }
+}

@@ -213,3 +213,45 @@ impl<'a> Feeds<'a> {
         targets.into_iter().map(|(hash, skeleton, _)| (hash, skeleton)).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::super::space::tests::{honeycomb, random_set};
+    use super::*;
+
+    #[test]
+    fn a_feed_leads_to_the_toggled_skeleton_in_the_one_window_of_its_hash() {
+        let model = honeycomb();
+        let (space, mut rng) = (model.space.as_ref().unwrap(), fastrand::Rng::with_seed(6));
+        let (mut images, mut overlapping) = (Canonical::default(), 0);
+        for _ in 0..500 {
+            let [own, toggled] = [20, 6].map(|most| random_set(space, &mut rng, most));
+            let [before, change] = [&own, &toggled].map(BTreeSet::from_iter);
+            let after = before.symmetric_difference(&change).map(|&&site| site).collect_vec();
+            overlapping += usize::from(before.intersection(&change).count() > 1);
+            if after.is_empty() {
+                continue;
+            }
+            space.smallest(&after, &mut images);
+            let points = after.iter().map(|&site| (site, space.point(site))).collect_vec();
+            let expected = ((mix(pair_sum(&points)) >> 48) as u16, images.best[..].into());
+
+            let factors = toggled.iter().map(|&site| (site, rng.usize(1..3))).collect();
+            let terms = [PackedTerm { factors, coefficient: 0, toggles: toggled.len() }];
+            let (family, mut found) = (Family::new(0, own.clone(), &own), Vec::new());
+            for window in Window::ALL.split(3) {
+                let mut feeds = Feeds::new(space, &terms, after.len(), window);
+                feeds.add((&family, &[], 0), &[(0, 0)]).unwrap();
+                found.extend(feeds.sort());
+                for feed in &feeds.all {
+                    let moved = after.iter().map(|&site| space.image(feed.map, site));
+                    assert_eq!(moved.sorted().collect_vec(), images.best);
+                }
+            }
+            assert_eq!(found, [expected]);
+        }
+        assert!(overlapping > 20, "{overlapping}");
+    }
+}

@@ -3,16 +3,16 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::build::Context;
 use super::by_width;
 use super::fold::{Fold, parity};
 use super::kernel::{Action, BATCH, Pick};
 use super::permutation::Permutation;
 use super::sheet::{GROUP, Sheet};
 use super::stored::Mask;
+use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
-use crate::simd::{Simd, Vectorised};
+use crate::simd::{Isa, Simd, Vectorised};
 use crate::table::{Multiplier, Summands};
 use crate::tally::Width;
 
@@ -71,7 +71,7 @@ impl Stage {
     /// Hands `sink` the products of some feeds with the terms of a sheet, once `moves` is ready.
     pub fn multiply(
         &mut self,
-        context: &Context,
+        (isa, control): (Isa, &Control),
         (bundled, sheet): (&Bundled, &Sheet),
         fold: &mut Option<Fold>,
         sink: &mut Summing,
@@ -82,14 +82,14 @@ impl Stage {
             let groups = start..sheet.groups().min(start + step);
             self.run = shared.then_some(GROUP * start..sheet.len().min(GROUP * groups.end));
             if let Some(run) = self.run.clone() {
-                by_width!(bundled.words, width => hot!(context.isa, self.move_all(width, sheet, run)));
+                by_width!(bundled.words, width => hot!(isa, self.move_all(width, sheet, run)));
             }
             for feeds in bundled.feeds.chunk_by(|a, b| Rc::ptr_eq(&a.multipliers, &b.multipliers)) {
                 for by in feeds[0].multipliers.iter() {
                     self.multiplied = false;
                     for feed in feeds {
                         self.follow(
-                            context,
+                            (isa, control),
                             (bundled, sheet, groups.clone()),
                             (feed, by),
                             fold,
@@ -105,7 +105,7 @@ impl Stage {
     /// Makes the products of one feed and one monomial of its coefficient, with some groups.
     fn follow(
         &mut self,
-        &Context { isa, control, .. }: &Context,
+        (isa, control): (Isa, &Control),
         (bundled, sheet, mut groups): (&Bundled, &Sheet, Range<usize>),
         (feed, by): (&Ready, &Multiplier),
         fold: &mut Option<Fold>,
@@ -261,5 +261,79 @@ impl<W: Width> Vectorised for (Keying<'_>, W) {
             kept += usize::from(inside);
         }
         kept
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use itertools::{Itertools, iproduct};
+    use rug::Integer;
+
+    use super::super::stored::members;
+    use super::*;
+    use crate::chunk::block::Block;
+
+    #[test]
+    fn products_shared_or_not_are_those_made_term_by_term() {
+        const SHIFT: u32 = 3;
+        let mut rng = fastrand::Rng::with_seed(5);
+        for (words, limbs, shared) in iproduct!([1, 2, 5], [1, 3, 40], [false, true]) {
+            let rows = rng.usize(1..3 * BATCH);
+            let masks = (0..rows).map(|_| rng.u64(..1 << 40)).collect_vec();
+            let integers = (0..rows).map(|_| Integer::from(rng.i32(..))).collect_vec();
+            let block = Block {
+                keys: vec![masks.clone()],
+                starts: (0..=rows as u32).collect(),
+                monomials: (0..rows).map(|_| rng.u32(..2)).collect(),
+                values: integers.iter().flat_map(|n| limbs::from_integer(n, limbs)).collect(),
+                limbs,
+                ..Block::default()
+            };
+            let mut sheet = Sheet::new(1, limbs, rows);
+            sheet.push((&block, 0..rows), &[0, 1]);
+            let mut stage = Stage::default();
+            let to = rng.choose_multiple(SHIFT..64 * words as u32, 40);
+            stage.moves.to.extend(&to);
+            stage.moves.prepare(words, rng.usize(..10_000));
+
+            let mut random = || -> Mask {
+                (0..words).map(|word| rng.u64(..) << if word == 0 { SHIFT } else { 0 }).collect()
+            };
+            let coefficient = [(-1, [0, 1]), (7, [2, 3])];
+            let multiplier =
+                |(n, numbers): (i32, [u32; 2])| Multiplier::new(&n.into(), limbs, numbers.into());
+            let multipliers: Rc<[_]> = coefficient.map(multiplier).into();
+            let (action, signs, flips, edge) = (&Action::identity(), random(), random(), random());
+            let feeds = [random(), random()].map(|key| Ready {
+                action,
+                key,
+                multipliers: multipliers.clone(),
+            });
+
+            let mut expected = Vec::new();
+            for (feed, (factor, numbers), row) in iproduct!(&feeds, coefficient, 0..rows) {
+                let mut key = feed.key.clone();
+                members(&masks[row..=row]).for_each(|bit| limbs::toggle(&mut key, to[bit] as _, 1));
+                let turns = members(&key).filter(|bit| members(&signs).contains(bit)).count();
+                let integer = integers[row].clone() * factor * (-1i32).pow(1 + turns as u32);
+                key.iter_mut().zip(&flips).for_each(|(word, flip)| *word ^= flip);
+                key[0] |= u64::from(numbers[block.monomials[row] as usize]);
+                if key.iter().rev().ge(edge.iter().rev()) {
+                    expected.push((key.to_vec(), limbs::from_integer(&integer, limbs)));
+                }
+            }
+
+            let (recolour, span) = (Some((signs, flips)), &(Some(edge), None));
+            let bundled = Bundled { feeds: &feeds, words, shared, negative: true, recolour, span };
+            let mut found = Vec::new();
+            let mut sink = |Summands { keys, positions, values, .. }: Summands| {
+                let value = |&at: &u32| values[at as usize * limbs..][..limbs].to_vec();
+                found.extend(keys.chunks(words).map(Vec::from).zip_eq(positions.iter().map(value)));
+                Ok(())
+            };
+            let tools = (Isa::detect(), &Control::default());
+            stage.multiply(tools, (&bundled, &sheet), &mut None, &mut sink).unwrap();
+            assert!(found.iter().sorted().eq(expected.iter().sorted()), "{words} {limbs} {shared}");
+        }
     }
 }

@@ -283,7 +283,7 @@ impl Builder {
             let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };
             let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
             sources.each_sheet(source, wanted, |sheet| {
-                stage.multiply(context, (&bundled, sheet), &mut target.fold, sink)
+                stage.multiply((isa, context.control), (&bundled, sheet), &mut target.fold, sink)
             })?;
         }
         Ok(())

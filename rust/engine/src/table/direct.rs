@@ -68,3 +68,44 @@ impl<S: Shape> TermTable for Direct<'_, S> {
         pack::drain_slots(self.shape, &mut self.slots, self.setting, drain)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::super::{Format, of_terms};
+    use super::*;
+    use crate::control::Control;
+    use crate::simd::Isa;
+
+    #[test]
+    fn shared_integers_add_up_as_in_a_map_and_zeros_go() {
+        let (mut rng, integers) = (fastrand::Rng::with_seed(8), [3i64, -3, 1 << 40]);
+        for (string_bits, limbs) in [(32, 1), (32, 3), (100, 2), (200, 5)] {
+            let columns = vec![(0, 32)];
+            let format =
+                &Format { string_bits, columns, places: 0, monomials: 1, limbs, dense: false };
+            let (control, arena) = (&Control::default(), &mut vec![u64::MAX; 1 << 18]);
+            let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
+            let (mut table, mut expected) = (of_terms(arena, setting).unwrap(), BTreeMap::new());
+            let values = &integers.map(|n| limbs::from_integer(&n.into(), limbs)).concat();
+            for _ in 0..50 {
+                let (mut keys, mut positions) = (Vec::new(), Vec::new());
+                for _ in 0..rng.usize(..500) {
+                    let (string, position) = (rng.u64(1..5000), rng.usize(..integers.len()));
+                    *expected.entry(string).or_insert(0) += integers[position];
+                    keys.extend(limbs::from_integer(&(string << 1).into(), format.key_words()));
+                    positions.push(position as u32);
+                }
+                let (keys, positions) = (&keys, &positions);
+                table.add(Summands { keys, positions, values, ahead: &[] }).unwrap();
+            }
+            assert_eq!(table.filling().slots, expected.len());
+            let mut sums = BTreeMap::new();
+            table.drain(&mut sums).unwrap();
+            assert!(sums.len() < expected.len());
+            expected.retain(|_, sum| *sum != 0);
+            assert!(sums.into_iter().map(|(string, sum)| (string, sum as i64)).eq(expected));
+        }
+    }
+}
