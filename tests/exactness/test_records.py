@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from math import comb
+from fractions import Fraction
+from math import comb, prod
 from pathlib import Path
 
 import pytest
@@ -41,7 +42,7 @@ def assert_linear_parts_are(moments, quench, sites):
 @pytest.mark.parametrize(
     ("model", "depth", "order"),
     [
-        ("mixed1d", 45, 22),
+        ("mixed1d", 47, 22),
         ("ising2d", 25, 14),
         ("ising3d", 19, 11),
         ("triangular_ising", 19, 11),
@@ -67,7 +68,7 @@ def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, mode
 @pytest.mark.parametrize(
     ("model", "depth", "fields"),
     [
-        ("mixed1d", 45, {"h0": 1, "h1": 1}),
+        ("mixed1d", 47, {"h0": 1, "h1": 1}),
         ("ising2d", 25, {"h0": "3.04438"}),
         ("ising3d", 19, {"h0": "5.15813"}),
     ],
@@ -119,7 +120,15 @@ def test_the_heisenberg_list_begins_as_a_fresh_run(tmp_path):
     assert len(record.lanczos()) == len(stored_info("heisenberg2d")["orders"]) - 1 == 10
 
 
-def test_the_chain_ends_on_the_published_moment():
+def test_the_lanczos_coefficients_of_the_chain_stay_smooth():
+    """The last one cancels eleven digits, so an error in any of those would throw it far off."""
+    record = qc.open(RECORDS / "mixed1d.moments.txt")
+    table = record.lanczos(h0=1, h1=1)
+    assert table["b"].diff(2)[30:].is_between(0.4, 1.2).all()
+    assert record.moments(h0=1, h1=1)[-1] > 10**11 * prod(map(Fraction, table["b_squared"]))
+
+
+def test_the_chain_has_the_published_moment():
     """FORM output in github.com/FeelUsM/grid-commutators."""
     assert qc.open(RECORDS / "mixed1d.moments.txt").moments(h0=1, h1=1)[45] == int(
         "16319472811861954585859220894266383448629637460508654796"
