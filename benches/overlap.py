@@ -14,7 +14,6 @@ import shutil
 import sys
 import time
 from collections import deque
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,6 @@ from qcommute_rs.runner.executor import Executor
 from qcommute_rs.runner.report import Reporter
 from qcommute_rs.runner.session import executor_for
 from qcommute_rs.runner.spending import task_name
-from qcommute_rs.store.journal import Journal
 from qcommute_rs.store.lock import locked
 from qcommute_rs.store.records import Chunk
 from qcommute_rs.store.sealed import damage, read_sealed, write_sealed
@@ -58,8 +56,7 @@ class Order:
     def __init__(self, store: Writer, number: int, spill: Path | None) -> None:
         self.number, self.folder, self.spill = number, store.begin(number), spill
         self.records: list[Record] = []
-        heading = {"run": store.run["id"], "order": number, "state": None}
-        self.journal, self.seconds = Journal(self.folder, heading), 0.0
+        self.journal, self.seconds = store.journal(number, None), 0.0
         if number <= store.progress.finished:
             self.records = store.manifest(number).tasks
         else:
@@ -177,26 +174,13 @@ class Overlap:
         return order.spill if full and order.spill else order.folder
 
 
-class Lead(Driver):
-    """Ends a plain run where the overlap takes over."""
-
-    class Arrived(Exception):
-        pass
-
-    def compute(self, order: int, *arguments: Any, **options: Any) -> None:
-        if order >= self.store.progress.target - 1:
-            raise self.Arrived
-        super().compute(order, *arguments, **options)
-
-
 def lead_up(store: Writer, executor: Executor, reporter: Reporter, target: int) -> None:
     """Leave the strings of the order two before `target`, and nothing after them."""
     if store.description.get("axis") is None or store.progress.state:
         raise InputError(f"{store.path} is not a run by families without --state")
     if target < store.progress.finished + 2:
         raise InputError(f"--order must be at least {store.progress.finished + 2}")
-    with suppress(Lead.Arrived):
-        advance(Lead(store, executor, reporter), reporter, target, "none", None)
+    advance(Driver(store, executor, reporter), reporter, target, "none", None, leave=2)
     store.require_strings(target - 2)
     # The tasks of a plain run mix classes, so they are done again.
     for order in (target - 1, target):

@@ -14,8 +14,13 @@ def _has_strings(store: Writer, order: int) -> bool:
     return order in store.progress.stored and store.manifest(order).horizon is None
 
 
-def advance(driver: Driver, reporter: Reporter, target: int, keep: str, axis: str | None) -> None:
-    """Compute what is missing up to `target`, from the last order whose strings will serve."""
+def advance(
+    driver: Driver, reporter: Reporter, target: int, keep: str, axis: str | None, leave: int = 0
+) -> None:
+    """Compute what is missing up to `target`, from the last order whose strings will serve.
+
+    The last `leave` orders are left to the caller.
+    """
     store, before = driver.store, driver.store.progress
     horizon = (axis, target) if axis else None
     for order in range(before.finished + 1):
@@ -62,7 +67,7 @@ def advance(driver: Driver, reporter: Reporter, target: int, keep: str, axis: st
         reporter.note(f"resuming after order {base}")
     if (stored, target, keep, axis) != (before.stored, before.target, before.keep, before.state):
         store.keep_only(stored, target=target, keep=keep, state=axis)
-    for order in range(base + 1, target + 1):
+    for order in range(base + 1, target + 1 - leave):
         if keep == "all":
             stored = [*store.progress.stored, order]
         else:
@@ -72,4 +77,4 @@ def advance(driver: Driver, reporter: Reporter, target: int, keep: str, axis: st
         except SourcesLost as cause:
             reporter.warn(str(cause))
             store.tidy(order - 1, journal=False)
-            return advance(driver, reporter, target, keep, axis)
+            return advance(driver, reporter, target, keep, axis, leave)

@@ -15,7 +15,7 @@ from qcommute_rs.runner.forecast import HISTORY, forecast, shortages, trusted_or
 from qcommute_rs.runner.report import Reporter
 from qcommute_rs.store.journal import Journal
 from qcommute_rs.store.reader import check_size
-from qcommute_rs.store.records import Horizon, Manifest, Sums, Tally, along, nonzero
+from qcommute_rs.store.records import Horizon, Manifest, Sums, Tally, along, axis_of, nonzero
 from qcommute_rs.store.sealed import damage
 from qcommute_rs.store.writer import Writer
 from qcommute_rs.support.resources import usable_cores
@@ -61,7 +61,7 @@ class Driver:
         journal = None
         spent = 0.0
         if not sound:
-            journal = Journal(folder, {"run": store.run["id"], "order": order, "state": horizon})
+            journal = store.journal(order, horizon)
             spent = self._recover(order, journal, tally, needs_chunks=order in stored)
 
         if store.is_spent(order - 1):
@@ -102,7 +102,7 @@ class Driver:
         make_room = partial(self._executor.make_room, idle=True)
         quench = tally.complete(store.engine, order, horizon if pruned else None, make_room)
         manifest = Manifest(
-            state=horizon[0] if horizon else None,
+            state=axis_of(horizon),
             whole=not pruned,
             horizon=horizon if pruned else None,
             keep=store.progress.keep,

@@ -13,7 +13,7 @@ from qcommute_rs.errors import DamageError
 from qcommute_rs.store import layout
 from qcommute_rs.store.journal import journal_records, read_journal
 from qcommute_rs.store.reader import Store, check_size, require_result
-from qcommute_rs.store.records import Progress, Sums, Tally, along, nonzero
+from qcommute_rs.store.records import Progress, Sums, Tally, along, axis_of, nonzero
 from qcommute_rs.store.sealed import read_sealed
 
 
@@ -147,7 +147,7 @@ class Auditor:
         for record in records:
             tally.add_record(record)
         found = tally.complete(store.engine, order, manifest.horizon)
-        axis = manifest.horizon[0] if manifest.horizon else None
+        axis = axis_of(manifest.horizon)
         if axis is None and (
             manifest.squares != nonzero(tally.squares) or manifest.strings != tally.total("strings")
         ):

@@ -112,7 +112,7 @@ class Tally:
         self.quench.update(left_out())
         if make_room:
             make_room(2 * self.text())
-        return along(horizon[0] if horizon else None, nonzero(self.quench))
+        return along(axis_of(horizon), nonzero(self.quench))
 
     def total(self, name: str) -> Any:
         return sum(task[name] for task in self.tasks)
@@ -153,6 +153,10 @@ def _opposite(a: str) -> str:
 
 def nonzero(sums: Sums) -> Sums:
     return sums if "0" not in sums.values() else {k: v for k, v in sums.items() if v != "0"}
+
+
+def axis_of(horizon: Horizon | None) -> str | None:
+    return horizon[0] if horizon else None
 
 
 def along(axis: str | None, quench: Sums) -> Sums:

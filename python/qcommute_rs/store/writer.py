@@ -13,9 +13,9 @@ from typing import Any
 
 from qcommute_rs._engine import __version__, check_chunks
 from qcommute_rs.store import layout
-from qcommute_rs.store.journal import journal_records
+from qcommute_rs.store.journal import Journal, journal_records
 from qcommute_rs.store.reader import Store
-from qcommute_rs.store.records import Chunk, Manifest, Sums
+from qcommute_rs.store.records import Chunk, Horizon, Manifest, Sums
 from qcommute_rs.store.sealed import checked_bytes, format_for, write_sealed
 from qcommute_rs.support.files import sync_directory, writing
 
@@ -66,6 +66,11 @@ class Writer(Store):
         with writing(folder):
             folder.mkdir(exist_ok=True)
         return folder
+
+    def journal(self, order: int, horizon: Horizon | None) -> Journal:
+        """Return the journal of an order that has begun."""
+        heading = {"run": self.run["id"], "order": order, "state": horizon}
+        return Journal(self.folder(order), heading)
 
     def finish(
         self, order: int, manifest: Manifest, quench: Sums, stored: Iterable[int], threads: int = 1
