@@ -96,6 +96,14 @@ pub fn add_or_subtract(sum: &mut [u64], term: &[u64], subtract: bool) {
 }
 
 #[inline(always)]
+pub fn subtract(difference: &mut [u64], a: &[u64], b: &[u64]) {
+    let mut borrow = false;
+    for ((difference, a), &b) in difference.iter_mut().zip(a).zip(b) {
+        (*difference, borrow) = a.borrowing_sub(b, borrow);
+    }
+}
+
+#[inline(always)]
 pub fn negate_if(limbs: &mut [u64], negative: bool) {
     let (flip, mut borrow) = (u64::from(negative).wrapping_neg(), false);
     for limb in limbs {

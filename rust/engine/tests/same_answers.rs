@@ -125,7 +125,7 @@ fn the_portable_path_writes_the_same_bytes_as_the_vector_path() {
     }
     let kernels = ["eager 1", "eager 2", "lazy u64", "lazy u128", "lazy U256", "lists"];
     let families = ["families", "pure strings", "folded by keys", "folded by hashes"];
-    for case in kernels.into_iter().chain(families).chain(["rows", "terms"]) {
+    for case in kernels.into_iter().chain(families).chain(["rows", "terms", "gathered strings"]) {
         assert!(reached.contains(case), "no model reaches {case}");
     }
 }
@@ -165,6 +165,21 @@ fn families_in_little_memory_are_those_in_much_and_add_up_to_boxes() {
         Vec::from_iter(reached),
         ["narrowed window", "skipped block", "split terms", "streamed source"]
     );
+}
+
+/// Its couplings need multiplying, and one has two monomials.
+#[test]
+fn strings_with_many_monomials_add_up_to_boxes_whether_they_are_gathered_or_not() {
+    let mut model = ising(1, 1, true);
+    model["hamiltonian"][0]["coefficient"] =
+        json!([{"integer": "-3", "powers": [0, 0]}, {"integer": "2", "powers": [1, 1]}]);
+    let boxes = Outcome::new(&model, 20, AMPLE, Isa::detect());
+    let model = families(model, 0);
+    let [ample, tight] = [AMPLE, 1 << 20].map(|b| Outcome::new(&model, 20, b, Isa::detect()));
+    assert!(ample.uses("gathered strings") > 0 && ample.uses("terms") == 0, "{:?}", ample.route);
+    assert!(tight.uses("too large to gather") > 0, "{:?}", tight.route);
+    assert_eq!((&ample.totals, &tight.totals), (&boxes.totals, &boxes.totals));
+    assert!(ample.listing == tight.listing);
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! Reads a chunk through a small sliding memory map. No payload is used before its checksum is.
+//! Reads a chunk through a small buffer or a sliding memory map. No payload is used before its
+//! checksum is.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -49,6 +50,8 @@ pub struct ChunkFile {
     loaded: Range<usize>,
     /// Where reading is expected to stop, so that a short segment maps few pages.
     stop: u64,
+    /// Whether long parts are mapped.
+    maps: bool,
 }
 
 impl ChunkFile {
@@ -62,7 +65,7 @@ impl ChunkFile {
 
     fn new(chunk: &Chunk, file: File) -> Self {
         let (view, map, buffer, loaded) = Default::default();
-        Self { chunk: chunk.clone(), file, view, map, buffer, loaded, stop: 0 }
+        Self { chunk: chunk.clone(), file, view, map, buffer, loaded, stop: 0, maps: true }
     }
 
     fn damage(&self, reason: impl ToString) -> Error {
@@ -93,7 +96,8 @@ impl ChunkFile {
 
     /// Fills the front of `buffer` with `least` bytes or more, and counts them.
     fn copy(&mut self, start: u64, least: u64) -> Result<u64> {
-        let wanted = self.stop.saturating_sub(start).min(MAP_BYTES).max(least);
+        let most = if self.maps { MAP_BYTES } else { SHORT_BYTES };
+        let wanted = self.stop.saturating_sub(start).min(most).max(least);
         self.map.take_if(|(mapped, _)| start < mapped.start || start + least > mapped.end);
         if self.map.is_none() && wanted > SHORT_BYTES {
             self.map = Some((start..start + wanted, self.map(start, wanted)?));
@@ -303,6 +307,8 @@ impl SegmentReader {
     ) -> Result<&'a mut Self> {
         let reader = Self::switch(before, chunk)?;
         (reader.offset, reader.file.stop, reader.known) = (blocks.start, blocks.end, monomials);
+        // Each feed reads its family anew, and mapping the pages so often costs more than reading.
+        reader.file.maps = false;
         Ok(reader)
     }
 
@@ -323,6 +329,7 @@ impl SegmentReader {
     fn seek(&mut self, segment: &Segment) -> Result<()> {
         (self.offset, self.file.stop) =
             (segment.start, self.file.chunk.bytes.min(segment.start + FIRST_BYTES));
+        self.file.maps = true;
         self.file.frame(&mut self.offset)?;
         self.file.stop = segment.end;
         self.monomials =

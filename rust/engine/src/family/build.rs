@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::count::Counter;
 use super::feeds::Feeds;
 use super::pure::Pure;
+use super::sheet::Grain;
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
 use super::space::Space;
@@ -230,7 +231,13 @@ fn follow(
                 None => {
                     let family = postcard::from_bytes(&feeds.entries[feeder.entry.clone()]);
                     let family: Family = family.expect("it was decoded before");
-                    let room = if family.terms < LARGE_SOURCE { room } else { kept_room };
+                    // Whole strings are copied to a pool in any case.
+                    let once = feeder.open == 0 && sources.grain == Grain::Strings;
+                    let room = match family.terms {
+                        ..LARGE_SOURCE => room,
+                        _ if once => 0,
+                        _ => kept_room,
+                    };
                     let source = Rc::new(sources.load((family, feeder.segment), limbs, room)?);
                     if source.sheet.is_none() {
                         shelf.output.route.note("streamed source");

@@ -163,9 +163,15 @@ mod tests {
             let (weight, mut heaviest) = (counter.number_counts(&family, &block), 0);
             for row in 0..block.len() {
                 let mut counts = [[0; 3]; 2];
-                family.factors(space, (&block, row), |bit, letter| {
-                    counts[space.in_cell(family.sites[bit])][letter] += 1
-                });
+                for (bit, site) in family.sites.iter().enumerate() {
+                    let set = block.keys[family.words() - 1 - bit / 64][row] >> (bit % 64) & 1;
+                    let [x, y, z] = &mut counts[site.rem_euclid(2) as usize];
+                    match (skeleton.contains(site), set) {
+                        (true, 1) => *y += 1,
+                        (true, _) => *z += 1,
+                        (false, _) => *x += set as u32,
+                    }
+                }
                 assert_eq!(counter.numbers[row], counter.adder.number(&counts));
                 heaviest = heaviest.max(counts.as_flattened().iter().sum());
             }

@@ -117,6 +117,12 @@ impl Action {
         (low & u64::MAX >> (GROUP * (group + 1)).saturating_sub(sheet.len()), high)
     }
 
+    /// Marks those of a group that anticommute.
+    #[inline(always)]
+    pub fn takes(&self, sheet: &Sheet, group: usize) -> u64 {
+        self.powers(sheet, group).0
+    }
+
     /// Adds the bits of the terms that anticommute to `used`. Returns roughly their number, which is
     /// zero only if there are none.
     #[inline(always)]
@@ -181,6 +187,7 @@ mod tests {
     use itertools::Itertools;
 
     use super::super::feeds::{Links, placements};
+    use super::super::sheet::Grain;
     use super::*;
     use crate::chunk::block::Block;
     use crate::model::description::Description;
@@ -210,7 +217,7 @@ mod tests {
             let keys = family.used.iter().rev().map(column).collect();
             let (starts, monomials) = ((0..=rows as u32).collect(), vec![0; rows]);
             let block = Block { keys, starts, monomials, ..Block::default() };
-            let mut sheet = Sheet::new(2, 0, rows);
+            let mut sheet = Sheet::new(Grain::Terms, 2, 0, (rows, rows));
             sheet.push((&block, 0..rows), &[0]);
             let mut listed = Vec::new();
             for links in (0..80).map(|size| Links::new(space, family.size(), size)) {

@@ -13,6 +13,7 @@ mod census;
 mod count;
 mod feeds;
 mod fold;
+mod gather;
 mod kernel;
 mod permutation;
 mod plan;

@@ -7,10 +7,10 @@ use itertools::Itertools;
 
 use super::build::Context;
 use super::kernel::{Action, Pick};
-use super::sheet::Sheet;
+use super::sheet::{Grain, Sheet};
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
-use super::space::{Canonical, Site, mix};
+use super::space::{Canonical, Site, Space, mix};
 use super::stored::{Family, Mask, members};
 use crate::build::drain_through;
 use crate::chunk::block::{Block, MAX_STRINGS};
@@ -90,7 +90,7 @@ impl Pure {
                 let represent = || {
                     string.clone_from(&fresh);
                     string.extend(members(&mask).map(|bit| family.sites[bit]));
-                    self.represent(context, &string)
+                    self.represent((space, context.order), &string)
                 };
                 let Some((product, negative)) = *last.get_or_insert_with(represent) else {
                     continue;
@@ -107,7 +107,7 @@ impl Pure {
             check(self)
         };
         sources.each_sheet(
-            source,
+            (source, Grain::Terms),
             |block| action.may_take(block),
             |sheet| {
                 let mut groups = 0..sheet.groups();
@@ -121,12 +121,16 @@ impl Pure {
 
     /// Stores the representative of a string, and returns a product that has it and whether its sign
     /// is the opposite. `None` if the orbit lies in another window, or sums to zero as its signs differ.
-    fn represent(&mut self, context: &Context, string: &[Site]) -> Option<(Product, bool)> {
-        context.space.smallest(string, &mut self.images);
+    fn represent(
+        &mut self,
+        (space, order): (&Space, u32),
+        string: &[Site],
+    ) -> Option<(Product, bool)> {
+        space.smallest(string, &mut self.images);
         let Canonical { best, maps, .. } = &self.images;
         let hash = best.iter().fold(0, |hash, &site| mix(hash ^ site as u64));
         let signs = maps.iter().map(|&map| {
-            let by = context.space.recolouring(map, context.order, 0);
+            let by = space.recolouring(map, order, 0);
             by.negative ^ (by.outside && best.len() % 2 == 1)
         });
         let inside = self.window.spans((hash >> 48) as u16);
@@ -197,5 +201,56 @@ impl Pure {
             shelving.finish()?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::space::Map;
+    use super::super::space::tests::{honeycomb, random_set};
+    use super::*;
+    use crate::model::pauli::{self, Factor};
+
+    #[test]
+    fn all_images_of_a_string_have_one_representative_in_one_window_unless_they_cancel() {
+        let (model, mut rng) = (honeycomb(), fastrand::Rng::with_seed(6));
+        let (space, mut cases) = (model.space.as_ref().unwrap(), Vec::new());
+        let factors = |set: &[Site]| {
+            let mut string: Vec<Factor<2>> =
+                set.iter().sorted().map(|&site| space.factor(site, 0)).collect();
+            pauli::normalise(&mut string);
+            string
+        };
+        for _ in 0..300 {
+            let set = random_set(space, &mut rng, 4);
+            let image = |(symmetry, g): (u32, &crate::model::symmetry::Symmetry<2>)| {
+                let map = Map { symmetry, shift: 2 * rng.i64(-9..9) };
+                let sites = set.iter().map(|&site| space.image(map, site)).collect_vec();
+                (sites, g.negates([set.len() as u32, 0, 0], 1))
+            };
+            let images = (0..).zip(&model.group).map(image).collect_vec();
+            let fixing = images.iter().filter(|image| factors(&image.0) == factors(&set));
+            let (symmetric, cancels) = (fixing.clone().count() > 1, fixing.clone().any(|i| i.1));
+
+            let mut found = Vec::new();
+            for (window, (sites, negated)) in
+                Window::ALL.split(3).collect_vec().into_iter().cartesian_product(&images)
+            {
+                let mut pure = Pure::new(window, 1);
+                if let Some((product, negative)) = pure.represent((space, 1), sites) {
+                    assert_eq!(product.symmetric, symmetric);
+                    found.push((window, factors(&pure.sites), negative ^ negated));
+                }
+            }
+            assert_eq!(found.len(), if cancels { 0 } else { images.len() });
+            assert!(found.iter().all_equal());
+            if let Some((_, best, negative)) = found.first() {
+                assert!(
+                    images.iter().any(|image| factors(&image.0) == *best && image.1 == *negative)
+                );
+            }
+            cases.push((symmetric, cancels));
+        }
+        assert_eq!(cases.iter().unique().count(), 3);
     }
 }

@@ -1,10 +1,13 @@
-//! The terms of a source, laid out for the kernel: each has its own copy of its string's mask, so no
-//! loop depends on how many monomials a string has.
+//! A source, laid out for the kernel. In a sheet of terms each has its own copy of its string's mask,
+//! so no loop depends on how many monomials a string has. In a sheet of strings the kernel takes a
+//! whole string where it would take a term.
 
+use std::mem::swap;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::stored::Family;
 use crate::chunk::block::Block;
 
 /// The terms that one word of a bitmap covers.
@@ -23,6 +26,29 @@ impl MaskWord {
     pub fn group(&self, group: usize) -> &[u64] {
         &self.terms[GROUP * group..self.terms.len().min(GROUP * group + GROUP)]
     }
+
+    /// Brings `unions` up to date with the terms from `first` on.
+    #[inline(always)]
+    fn unite(&mut self, first: usize) {
+        self.unions.truncate(first / GROUP);
+        for group in self.terms[self.unions.len() * GROUP..].chunks(GROUP) {
+            self.unions.push(group.iter().fold(0, |union, mask| union | mask));
+        }
+    }
+}
+
+/// What a sheet has a mask for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grain {
+    Terms,
+    Strings,
+}
+
+impl Grain {
+    /// The masks of a sheet with a whole family.
+    pub fn masks(self, family: &Family) -> usize {
+        (if self == Self::Terms { family.terms } else { family.strings }) as usize
+    }
 }
 
 pub struct Sheet {
@@ -31,36 +57,56 @@ pub struct Sheet {
     pub monomials: Vec<u32>,
     pub values: Vec<u64>,
     pub limbs: usize,
+    /// In a sheet of strings, as in `Block`.
+    pub starts: Option<Vec<u32>>,
 }
 
 impl Sheet {
-    /// With room for so many terms.
-    pub fn new(words: usize, limbs: usize, terms: usize) -> Self {
+    /// With room for so many masks and terms.
+    pub fn new(grain: Grain, words: usize, limbs: usize, (masks, terms): (usize, usize)) -> Self {
         let word = |_| MaskWord {
-            terms: Vec::with_capacity(terms),
-            unions: Vec::with_capacity(terms.div_ceil(GROUP)),
+            terms: Vec::with_capacity(masks),
+            unions: Vec::with_capacity(masks.div_ceil(GROUP)),
+        };
+        let starts = || {
+            let mut starts = Vec::with_capacity(masks + 1);
+            starts.push(0);
+            starts
         };
         Self {
             masks: (0..words).map(word).collect(),
             monomials: Vec::with_capacity(terms),
             values: Vec::with_capacity(terms * limbs),
             limbs,
+            starts: (grain == Grain::Strings).then(starts),
         }
     }
 
     /// Roughly the memory of `new`.
-    pub fn bytes(words: usize, limbs: usize, terms: usize) -> usize {
-        terms * (4 + 8 * (words + limbs)) + words * (terms / 8 + 112) + 64
+    pub fn bytes(
+        grain: Grain,
+        words: usize,
+        limbs: usize,
+        (masks, terms): (usize, usize),
+    ) -> usize {
+        let starts = if grain == Grain::Strings { 4 * masks + 32 } else { 0 };
+        terms * (4 + 8 * limbs) + words * (8 * masks + masks / 8 + 112) + starts + 64
     }
 
+    pub fn grain(&self) -> Grain {
+        if self.starts.is_some() { Grain::Strings } else { Grain::Terms }
+    }
+
+    /// Counts its masks.
     pub fn len(&self) -> usize {
-        self.monomials.len()
+        self.starts.as_ref().map_or(self.monomials.len(), |starts| starts.len() - 1)
     }
 
     pub fn groups(&self) -> usize {
         self.len().div_ceil(GROUP)
     }
 
+    /// For a sheet of terms.
     pub fn clear(&mut self) {
         for word in &mut self.masks {
             word.terms.clear();
@@ -73,15 +119,15 @@ impl Sheet {
     /// Appends some terms of a block, and gives their monomials new `numbers`.
     #[inline(always)]
     pub fn push(&mut self, (block, part): (&Block, Range<usize>), numbers: &[u32]) {
+        debug_assert!(self.grain() == Grain::Terms);
         let (first, count) = (self.len(), part.len());
         let monomials = block.monomials[part.clone()].iter();
         self.monomials.extend(monomials.map(|&number| numbers[number as usize]));
         self.values.extend(&block.values[part.start * block.limbs..part.end * block.limbs]);
         let begun = |term: usize| block.starts.partition_point(|&start| (start as usize) < term);
         let strings = begun(part.start + 1) - 1..begun(part.end);
-        for (MaskWord { terms, unions }, keys) in self.masks.iter_mut().zip(block.keys.iter().rev())
-        {
-            let keys = &keys[strings.clone()];
+        for (word, keys) in self.masks.iter_mut().zip(block.keys.iter().rev()) {
+            let (terms, keys) = (&mut word.terms, &keys[strings.clone()]);
             if count == keys.len() {
                 terms.extend_from_slice(keys);
             } else {
@@ -98,11 +144,37 @@ impl Sheet {
                     *term
                 });
             }
-            unions.truncate(first / GROUP);
-            for group in terms[unions.len() * GROUP..].chunks(GROUP) {
-                unions.push(group.iter().fold(0, |union, mask| union | mask));
-            }
+            word.unite(first);
         }
+    }
+
+    /// Appends a block to a sheet of strings. Its monomials keep their numbers.
+    #[inline(always)]
+    pub fn push_strings(&mut self, block: &Block) {
+        let (first, before) = (self.len(), self.monomials.len() as u32);
+        self.starts_mut().extend(block.starts[1..].iter().map(|start| before + start));
+        self.monomials.extend(&block.monomials);
+        self.values.extend(&block.values);
+        for (word, keys) in self.masks.iter_mut().zip(block.keys.iter().rev()) {
+            word.terms.extend(keys);
+            word.unite(first);
+        }
+    }
+
+    /// As `push_strings` on an empty sheet, without a copy. The block gets what the sheet had.
+    #[inline(always)]
+    pub fn swap_strings(&mut self, block: &mut Block) {
+        swap(self.starts_mut(), &mut block.starts);
+        swap(&mut self.monomials, &mut block.monomials);
+        swap(&mut self.values, &mut block.values);
+        for (word, keys) in self.masks.iter_mut().zip(block.keys.iter_mut().rev()) {
+            swap(&mut word.terms, keys);
+            word.unite(0);
+        }
+    }
+
+    fn starts_mut(&mut self) -> &mut Vec<u32> {
+        self.starts.as_mut().expect("it is a sheet of strings")
     }
 }
 
@@ -112,7 +184,8 @@ mod tests {
 
     #[test]
     fn every_term_gets_the_mask_of_its_string() {
-        let (mut rng, mut sheet) = (fastrand::Rng::with_seed(5), Sheet::new(2, 1, 0));
+        let (mut rng, mut sheet) =
+            (fastrand::Rng::with_seed(5), Sheet::new(Grain::Terms, 2, 1, (0, 0)));
         let (mut expected, numbers) = (Vec::new(), [7, 8, 9]);
         for most in [1, 3, 1, 2].repeat(5) {
             let mut block = Block::new(2, 1);

@@ -7,26 +7,28 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::feeds::{Links, placements};
-use super::sheet::Sheet;
+use super::sheet::{Grain, Sheet};
 use super::space::{PackedTerm, Site, Space};
 use super::stored::{Family, catalogue};
 use crate::build::Dictionary;
 use crate::chunk::block::{Block, Outline};
 use crate::chunk::reader::SegmentReader;
-use crate::chunk::{Chunk, Source};
+use crate::chunk::{Chunk, Segment, Source};
 use crate::class::Window;
 use crate::control::Control;
 use crate::error::Result;
 use crate::limbs;
 use crate::model::Monomial;
 use crate::simd::Isa;
-use crate::table::Multiplier;
+use crate::table::{Link, Multiplier};
 
 /// A block's masks may be far larger once each term has its own. A part has no more words of them.
 const PART_WORDS: usize = 1 << 14;
 /// A source that is not loaded comes in sheets of about this size. A feed may take few of its terms,
 /// and needs many at a time to hide the wait for a large table.
 const STREAMED_BYTES: usize = 1 << 17;
+/// With so many terms to a string, it pays to make products of whole strings.
+const TERMS_A_STRING: f64 = 2.5;
 
 /// A family of the order before, with integers of `limbs` limbs.
 pub struct Loaded {
@@ -44,6 +46,8 @@ impl Drop for Loaded {
         self.bytes.1.set(self.bytes.1.get() - self.bytes.0);
     }
 }
+
+pub type Numbers = smallvec::SmallVec<[u32; 16]>;
 
 /// What `Sources::scan` offers: a family, its entry of the catalogue, and its segment's position.
 pub type Listed<'a> = (&'a Family, &'a [u8], u32);
@@ -63,6 +67,8 @@ pub struct Sources<'a> {
     numbers: Vec<(usize, Vec<u32>)>,
     /// The monomials that products may have.
     pub dictionary: Dictionary,
+    /// That of the sheets that are loaded.
+    pub grain: Grain,
     /// By class, coefficient and limbs.
     multipliers: FxHashMap<(usize, usize, usize), Rc<[Multiplier]>>,
     reader: Option<SegmentReader>,
@@ -122,6 +128,10 @@ impl<'a> Sources<'a> {
             numbers.push((0, vec![0]));
         }
         let (dictionary, (multipliers, held)) = (Dictionary::new(products), Default::default());
+        let all =
+            |count: fn(&Segment) -> u64| segments.iter().map(|s| count(&s.segment)).sum::<u64>();
+        let several = all(|s| s.terms) as f64 > TERMS_A_STRING * all(|s| s.strings) as f64;
+        let whole = several && dictionary.len() < Link::TERMS;
         Ok(Self {
             space,
             terms,
@@ -132,6 +142,7 @@ impl<'a> Sources<'a> {
             links,
             numbers,
             dictionary,
+            grain: if whole { Grain::Strings } else { Grain::Terms },
             multipliers,
             reader,
             block: Block::new(0, 0),
@@ -205,82 +216,116 @@ impl<'a> Sources<'a> {
         limbs: usize,
         room: usize,
     ) -> Result<Loaded> {
-        let (words, terms) = (family.words(), family.terms as usize);
+        let (grain, words) = (self.grain, family.words());
+        let counts = (grain.masks(&family), family.terms as usize);
         let own = size_of::<Loaded>() + 64 + 9 * family.sites.len();
-        let data = Sheet::bytes(words, limbs, terms);
+        let data = Sheet::bytes(grain, words, limbs, counts);
         let (segment, bytes) = (segment as usize, (own, self.held.clone()));
         let mut loaded = Loaded { family, limbs, segment, sheet: None, bytes };
         self.held.set(self.held.get() + own);
         if self.is_observable() {
             let (monomials, values) = (vec![0], limbs::from_integer(&1.into(), limbs));
-            loaded.sheet = Some(Sheet { monomials, values, ..Sheet::new(0, limbs, 0) });
+            loaded.sheet = Some(Sheet { monomials, values, ..Sheet::new(grain, 0, limbs, (0, 0)) });
         } else if self.held.get() + data <= room {
-            let mut sheet = Sheet::new(words, limbs, terms);
-            self.read(&loaded, |_| true, &mut sheet, |_| Ok(()))?;
+            let mut sheet = Sheet::new(grain, words, limbs, counts);
+            let isa = self.isa;
+            let append = |block: &mut Block| {
+                hot!(isa, sheet.push_strings(block));
+                Ok(())
+            };
+            match grain {
+                Grain::Strings => self.read(&loaded, |_| true, append),
+                Grain::Terms => self.read_terms((&loaded, &mut sheet), |_| true, |_| Ok(())),
+            }?;
             (loaded.sheet, loaded.bytes.0) = (Some(sheet), own + data);
             self.held.set(self.held.get() + data);
         }
         Ok(loaded)
     }
 
-    /// Appends the `wanted` blocks to `sheet` part by part, and calls `visit` after each part.
+    /// The numbers that `multipliers` expects, for those that the blocks of a family have.
+    pub fn monomials(&self, Loaded { family, segment, .. }: &Loaded) -> Numbers {
+        let numbers = &self.numbers[*segment].1;
+        family.monomials.iter().map(|&number| numbers[number as usize]).collect()
+    }
+
+    /// Calls `visit` with each of the `wanted` blocks.
     fn read(
         &mut self,
         Loaded { family, limbs, segment, .. }: &Loaded,
         mut wanted: impl FnMut(&Outline) -> bool,
-        sheet: &mut Sheet,
-        mut visit: impl FnMut(&mut Sheet) -> Result<()>,
+        mut visit: impl FnMut(&mut Block) -> Result<()>,
     ) -> Result<()> {
-        let (chunk, numbers) =
-            (&self.chunks[self.segments[*segment].chunk], &self.numbers[*segment].1);
-        let numbers = family.monomials.iter().map(|&number| numbers[number as usize]);
-        let numbers: smallvec::SmallVec<[u32; 16]> = numbers.collect();
-        let blocks = family.start..family.end;
-        let reader = SegmentReader::at_blocks(&mut self.reader, chunk, blocks, numbers.len())?;
+        let chunk = &self.chunks[self.segments[*segment].chunk];
+        let (blocks, monomials) = (family.start..family.end, family.monomials.len());
+        let reader = SegmentReader::at_blocks(&mut self.reader, chunk, blocks, monomials)?;
         self.block.keys.resize(family.words(), Vec::new());
         self.block.limbs = *limbs;
         while let Some(outline) = reader.next_outline(family.words())? {
             self.control.check()?;
-            if !wanted(&outline) {
-                continue;
-            }
-            reader.decode(&mut self.block, self.isa)?;
-            let (terms, most) = (self.block.monomials.len(), PART_WORDS.div_ceil(family.words()));
-            for part in (0..terms).step_by(most).map(|first| first..terms.min(first + most)) {
-                hot!(self.isa, sheet.push((&self.block, part), &numbers));
-                visit(sheet)?;
+            if wanted(&outline) {
+                reader.decode(&mut self.block, self.isa)?;
+                visit(&mut self.block)?;
             }
         }
         Ok(())
     }
 
-    /// Calls `visit` with all terms, or with one sheet after another of the `wanted` blocks. Their
-    /// monomials are numbered as `multipliers` expects.
+    /// Appends the `wanted` blocks to a sheet of terms part by part, and calls `visit` after each.
+    fn read_terms(
+        &mut self,
+        (loaded, sheet): (&Loaded, &mut Sheet),
+        wanted: impl FnMut(&Outline) -> bool,
+        mut visit: impl FnMut(&mut Sheet) -> Result<()>,
+    ) -> Result<()> {
+        let (numbers, isa) = (self.monomials(loaded), self.isa);
+        self.read(loaded, wanted, |block| {
+            let (terms, most) = (block.monomials.len(), PART_WORDS.div_ceil(block.keys.len()));
+            for part in (0..terms).step_by(most).map(|first| first..terms.min(first + most)) {
+                hot!(isa, sheet.push((block, part), &numbers));
+                visit(sheet)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Calls `visit` with the whole family, or with one sheet after another of the `wanted` blocks.
+    /// Terms have their `monomials` numbered as `multipliers` expects, and strings as blocks do.
     pub fn each_sheet(
         &mut self,
-        loaded: &Loaded,
+        (loaded, grain): (&Loaded, Grain),
         wanted: impl Fn(&Outline) -> bool,
         mut visit: impl FnMut(&Sheet) -> Result<()>,
     ) -> Result<()> {
-        if let Some(sheet) = &loaded.sheet {
+        if let Some(sheet) = loaded.sheet.as_ref().filter(|sheet| sheet.grain() == grain) {
             return visit(sheet);
         }
-        let (words, limbs, mut skipped) = (loaded.family.words(), loaded.limbs, false);
+        let (words, limbs, isa) = (loaded.family.words(), loaded.limbs, self.isa);
+        let (mut sheet, mut skipped) = (Sheet::new(grain, words, limbs, (0, 0)), false);
         let wanted = |outline: &Outline| {
             let wanted = wanted(outline);
             skipped |= !wanted;
             wanted
         };
-        let mut sheet = Sheet::new(words, limbs, 0);
-        self.read(loaded, wanted, &mut sheet, |sheet| {
-            if Sheet::bytes(words, limbs, sheet.len()) >= STREAMED_BYTES {
-                visit(sheet)?;
-                sheet.clear();
+        if grain == Grain::Strings {
+            self.read(loaded, wanted, |block| {
+                hot!(isa, sheet.swap_strings(block));
+                visit(&sheet)
+            })?;
+        } else {
+            self.read_terms((loaded, &mut sheet), wanted, |sheet| {
+                if Sheet::bytes(grain, words, limbs, (sheet.len(), sheet.len())) >= STREAMED_BYTES {
+                    visit(sheet)?;
+                    sheet.clear();
+                }
+                Ok(())
+            })?;
+            if sheet.len() > 0 {
+                visit(&sheet)?;
             }
-            Ok(())
-        })?;
+        }
         self.skipped |= skipped;
-        if sheet.len() > 0 { visit(&sheet) } else { Ok(()) }
+        Ok(())
     }
 
     /// One for each monomial of the term's coefficient.

@@ -5,9 +5,10 @@ use std::rc::Rc;
 
 use super::by_width;
 use super::fold::{Fold, parity};
+use super::gather::Gathering;
 use super::kernel::{Action, BATCH, Pick};
 use super::permutation::Permutation;
-use super::sheet::{GROUP, Sheet};
+use super::sheet::{GROUP, Grain, Sheet};
 use super::stored::Mask;
 use crate::control::Control;
 use crate::error::Result;
@@ -18,8 +19,22 @@ use crate::tally::Width;
 
 /// Long products are made a few at a time, so that they take no more than these words.
 const MOST_WORDS: usize = 1 << 13;
+/// The coefficients of so many groups of strings are held at a time.
+const MOST_GROUPS: usize = 64;
 
-pub type Summing<'a> = dyn FnMut(Summands) -> Result<()> + 'a;
+/// Where products go.
+pub enum Sink<'a, 'b> {
+    Terms(&'a mut dyn FnMut(Summands) -> Result<()>),
+    Strings(&'a mut Gathering<'b>),
+}
+
+impl Sink<'_, '_> {
+    /// That of the sheets that it needs.
+    pub fn grain(&self) -> Grain {
+        if matches!(self, Self::Terms(_)) { Grain::Terms } else { Grain::Strings }
+    }
+}
+
 /// The keys from the first, and below the second. Either may be open.
 pub type Span = (Option<Mask>, Option<Mask>);
 
@@ -74,15 +89,23 @@ impl Stage {
         (isa, control): (Isa, &Control),
         (bundled, sheet): (&Bundled, &Sheet),
         fold: &mut Option<Fold>,
-        sink: &mut Summing,
+        sink: &mut Sink,
     ) -> Result<()> {
         let shared = bundled.shared && most_products(bundled, sheet) == BATCH;
-        let step = if shared { BATCH / GROUP } else { sheet.groups() };
+        let step = match sink {
+            _ if shared => BATCH / GROUP,
+            Sink::Terms(_) => sheet.groups(),
+            Sink::Strings(_) => MOST_GROUPS,
+        };
         for start in (0..sheet.groups()).step_by(step) {
             let groups = start..sheet.groups().min(start + step);
             self.run = shared.then_some(GROUP * start..sheet.len().min(GROUP * groups.end));
             if let Some(run) = self.run.clone() {
                 by_width!(bundled.words, width => hot!(isa, self.move_all(width, sheet, run)));
+            }
+            if let Sink::Strings(gathering) = sink {
+                let (actions, groups) = (bundled.feeds.iter().map(|feed| feed.action), &groups);
+                hot!(isa, gathering.hold((sheet, groups.clone()), actions))?;
             }
             for feeds in bundled.feeds.chunk_by(|a, b| Rc::ptr_eq(&a.multipliers, &b.multipliers)) {
                 for by in feeds[0].multipliers.iter() {
@@ -109,8 +132,9 @@ impl Stage {
         (bundled, sheet, mut groups): (&Bundled, &Sheet, Range<usize>),
         (feed, by): (&Ready, &Multiplier),
         fold: &mut Option<Fold>,
-        sink: &mut Summing,
+        sink: &mut Sink,
     ) -> Result<()> {
+        let terms = sink.grain() == Grain::Terms;
         let (words, limbs, most) = (bundled.words, sheet.limbs, most_products(bundled, sheet));
         self.keys.resize(self.keys.len().max(most * words), 0);
         self.picks.resize(BATCH + 8, Pick::default());
@@ -119,7 +143,7 @@ impl Stage {
             let (source, picks) =
                 ((sheet, &mut groups), self.picks.first_chunk_mut().expect("it has room"));
             let count = hot!(isa, feed.action.select(source, bundled.negative, picks));
-            if let Some(run) = self.run.clone().filter(|_| count > 0 && !self.multiplied) {
+            if let Some(run) = self.run.clone().filter(|_| terms && count > 0 && !self.multiplied) {
                 let monomials = (&sheet.monomials[run.clone()], &by.monomials[..]);
                 by_width!(words, width => hot!(isa, self.number_all(width, monomials)));
                 let values = &sheet.values[run.start * limbs..run.end * limbs];
@@ -134,6 +158,14 @@ impl Stage {
                     continue;
                 }
                 let picks = first..first + kept;
+                let sink = match sink {
+                    Sink::Terms(sink) => sink,
+                    Sink::Strings(gathering) => {
+                        let products = (&self.keys[..kept * words], &self.picks[picks]);
+                        hot!(isa, gathering.add(products, by))?;
+                        continue;
+                    }
+                };
                 by_width!(limbs, width => hot!(isa, self.find_values(width, picks, sheet, by)));
                 let Self { keys, positions, values, .. } = &*self;
                 let ahead = sheet.values.get(GROUP * groups.start * limbs..).unwrap_or_default();
@@ -212,7 +244,8 @@ impl<W: Width> Vectorised for (Keying<'_>, W) {
         let (words, span) = (width.get(), bundled.span);
         let (keys, term) = (&mut stage.keys[..picks.len() * words], &feed.key[..words]);
         let picks = &mut stage.picks[picks];
-        let moved = &stage.numbered[..];
+        let terms = sheet.grain() == Grain::Terms;
+        let moved = if terms { &stage.numbered[..] } else { &stage.moved[..] };
         match stage.run {
             Some(_) if keys.len() == moved.len() => {
                 for (key, moved) in keys.chunks_exact_mut(words).zip(moved.chunks_exact(words)) {
@@ -229,7 +262,9 @@ impl<W: Width> Vectorised for (Keying<'_>, W) {
                 let (monomials, numbers) = (&sheet.monomials[..], &by.monomials[..]);
                 for (key, pick) in keys.chunks_exact_mut(words).zip(&*picks) {
                     key.copy_from_slice(term);
-                    key[0] |= u64::from(numbers[monomials[pick.term()] as usize]);
+                    if terms {
+                        key[0] |= u64::from(numbers[monomials[pick.term()] as usize]);
+                    }
                 }
                 for (word, masks) in sheet.masks.iter().enumerate() {
                     let masks = &masks.terms[..];
@@ -289,7 +324,7 @@ mod tests {
                 limbs,
                 ..Block::default()
             };
-            let mut sheet = Sheet::new(1, limbs, rows);
+            let mut sheet = Sheet::new(Grain::Terms, 1, limbs, (rows, rows));
             sheet.push((&block, 0..rows), &[0, 1]);
             let mut stage = Stage::default();
             let to = rng.choose_multiple(SHIFT..64 * words as u32, 40);
@@ -332,7 +367,9 @@ mod tests {
                 Ok(())
             };
             let tools = (Isa::detect(), &Control::default());
-            stage.multiply(tools, (&bundled, &sheet), &mut None, &mut sink).unwrap();
+            stage
+                .multiply(tools, (&bundled, &sheet), &mut None, &mut Sink::Terms(&mut sink))
+                .unwrap();
             assert!(found.iter().sorted().eq(expected.iter().sorted()), "{words} {limbs} {shared}");
         }
     }

@@ -10,22 +10,25 @@ use super::by_width;
 use super::count::fixers;
 use super::feeds::Feed;
 use super::fold::{Fold, Keys};
+use super::gather::Gathering;
 use super::kernel::Action;
 use super::permutation::NOWHERE;
+use super::sheet::Grain;
 use super::shelf::Shelf;
 use super::sources::{Loaded, Sources};
 use super::space::{Canonical, Map, Site};
-use super::stage::{Bundled, Ready, Span, Stage, Summing};
+use super::stage::{Bundled, Ready, Sink, Span, Stage};
 use super::stored::{Family, Mask, members};
 use crate::build::drain_through;
 use crate::chunk::block::Outline;
 use crate::error::{Error, Result};
 use crate::limbs;
-use crate::table::{self, Format, Setting};
+use crate::table::{self, Drain, Filling, Format, Setting, Summands};
 
 /// A family that outgrows its table is cut into so many parts at a time, by a sample of its keys.
 const PARTS: usize = 4;
 const SAMPLE: usize = 512;
+const WHOLE: Span = (None, None);
 
 /// The feeds that share a source and a map.
 struct Bundle {
@@ -34,7 +37,7 @@ struct Bundle {
     /// In `Builder::actions`, and in `Builder::landings`.
     actions: Range<usize>,
     landings: Range<usize>,
-    /// Roughly the terms that its feeds take.
+    /// Roughly the masks that its feeds take.
     terms: usize,
 }
 
@@ -49,7 +52,7 @@ pub struct Builder {
     numbers: FxHashMap<Site, u32>,
     sites: Vec<Site>,
     bits: Vec<u32>,
-    /// Roughly the terms that its feeds take.
+    /// Roughly the masks that its feeds take, once for each monomial of their coefficients.
     products: usize,
     /// The slots that recent tables took, and their products.
     recent: (f64, f64),
@@ -88,7 +91,7 @@ impl Builder {
                 }
                 _ => {
                     used.copy_from_slice(&family.used);
-                    (family.terms as usize).div_ceil(if action.takes_all() { 1 } else { 4 })
+                    sources.grain.masks(family).div_ceil(if action.takes_all() { 1 } else { 4 })
                 }
             };
             if taken > 0 {
@@ -174,36 +177,44 @@ impl Builder {
         Family::new(hash, ranked.into_iter().map(|(_, site)| site).collect(), skeleton)
     }
 
-    /// Sums and shelves the family in one go, or in as many parts as memory demands.
+    /// Sums and shelves the family: from whole strings if the sources suit that and memory allows,
+    /// or else from terms, in as many parts as memory demands.
     fn sum(
         &mut self,
         target: &mut Target,
         (sources, shelf, arena): (&mut Sources, &mut Shelf, &mut [u64]),
     ) -> Result<()> {
         let (context, format) = (target.context, target.format.clone());
-        let mut spans: Vec<Span> = vec![(None, None)];
+        let (products, isa, control) = (self.products as f64, context.isa, context.control);
+        let expected =
+            products.min(400.0 + 1.5 * products * (self.recent.0 + 1.0) / (self.recent.1 + 1.0));
+        let setting = Setting { format: &format, expected: expected as usize, isa, control };
+        if sources.grain == Grain::Strings {
+            let gathered = Gathering::new(arena, setting).and_then(|mut gathering| {
+                self.fill(target, sources, &WHOLE, &mut Sink::Strings(&mut gathering))?;
+                Ok((gathering.sum()?, gathering.table))
+            });
+            match gathered {
+                Ok((filling, table)) => {
+                    self.remember(&filling);
+                    return target.shelve(shelf, (&filling, true), |drain| table.drain(drain));
+                }
+                Err(Error::Memory) => shelf.output.route.note("too large to gather"),
+                Err(error) => return Err(error),
+            }
+        }
+        let mut spans = vec![WHOLE];
         while let Some(span) = spans.pop() {
-            let (products, whole) = (self.products as f64, span == (None, None));
-            let expected = products
-                .min(400.0 + 1.5 * products * (self.recent.0 + 1.0) / (self.recent.1 + 1.0));
-            let (isa, control, expected) = (context.isa, context.control, expected as usize);
-            let mut table =
-                table::of_terms(arena, Setting { format: &format, expected, isa, control })?;
-            let outcome = self.fill(target, sources, &span, &mut |products| table.add(products));
+            let mut table = table::of_terms(arena, setting)?;
+            let outcome =
+                self.fill(target, sources, &span, &mut Sink::Terms(&mut |terms| table.add(terms)));
             match outcome {
                 Ok(()) => {
-                    let filling = table.filling();
-                    shelf.output.route.note(filling.name[usize::from(!whole)]);
-                    shelf.output.products += filling.entries;
-                    if whole {
-                        self.recent.0 = 0.95 * self.recent.0 + filling.slots as f64;
-                        self.recent.1 = 0.95 * self.recent.1 + products;
+                    let (filling, whole) = (table.filling(), span == WHOLE);
+                    if whole && sources.grain == Grain::Terms {
+                        self.remember(&filling);
                     }
-                    let fold = target.fold.as_ref().map(|fold| (fold, &target.keys));
-                    let mut shelving = shelf.begin(target.family.clone(), fold);
-                    let sieve = context.sieve(&target.family);
-                    drain_through(sieve, &mut shelving, |drain| table.drain(drain))?;
-                    shelving.finish()?;
+                    target.shelve(shelf, (&filling, whole), |drain| table.drain(drain))?;
                 }
                 Err(Error::Memory) => {
                     spans.extend(self.split(target, sources, span)?.into_iter().rev())
@@ -212,6 +223,11 @@ impl Builder {
             }
         }
         Ok(())
+    }
+
+    fn remember(&mut self, filling: &Filling) {
+        self.recent.0 = 0.95 * self.recent.0 + filling.slots as f64;
+        self.recent.1 = 0.95 * self.recent.1 + self.products as f64;
     }
 
     /// Cuts a span into parts with about as many products each.
@@ -223,7 +239,7 @@ impl Builder {
     ) -> Result<Vec<Span>> {
         let (mut sample, mut seen, mut every) = (Vec::new(), 0usize, 1);
         let (words, string) = (target.keys.words(), !limbs::mask(target.keys.shift));
-        self.fill(target, sources, &span, &mut |products| {
+        let mut take = |products: Summands| {
             for key in products.keys.chunks_exact(words) {
                 sample.extend(seen.is_multiple_of(every).then(|| Mask::from_slice(key)));
                 seen += 1;
@@ -232,7 +248,8 @@ impl Builder {
                 }
             }
             Ok(())
-        })?;
+        };
+        self.fill(target, sources, &span, &mut Sink::Terms(&mut take))?;
         sample.iter_mut().for_each(|key| key[0] &= string);
         sample.sort_unstable_by(|a, b| limbs::compare(a, b));
         sample.dedup();
@@ -248,7 +265,7 @@ impl Builder {
         target: &mut Target,
         sources: &mut Sources,
         span: &Span,
-        sink: &mut Summing,
+        sink: &mut Sink,
     ) -> Result<()> {
         let Self { bundles, actions, landings, numbers, bits, stage, .. } = self;
         let (context, words) = (target.context, target.keys.words());
@@ -261,7 +278,7 @@ impl Builder {
             for &(bit, number) in &landings[landed.clone()] {
                 stage.moves.to[bit as usize] = bits[number as usize];
             }
-            let masks = (*terms).min(family.terms as usize);
+            let masks = (*terms).min(sources.grain.masks(family));
             by_width!(words, width => hot!(isa, stage.moves.prepare(width, masks)));
             let by = space.recolouring(*map, context.order, target.family.size());
             let recolour = (by.swaps || by.inside || by.outside).then(|| target.keys.masks(by));
@@ -282,7 +299,10 @@ impl Builder {
             let (shared, negative) = (*terms > masks, by.negative);
             let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };
             let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
-            sources.each_sheet(source, wanted, |sheet| {
+            if let Sink::Strings(gathering) = sink {
+                gathering.begin(sources.monomials(source));
+            }
+            sources.each_sheet((source, sink.grain()), wanted, |sheet| {
                 stage.multiply((isa, context.control), (&bundled, sheet), &mut target.fold, sink)
             })?;
         }
@@ -297,4 +317,21 @@ struct Target<'a, 'b> {
     format: Format,
     keys: Keys,
     fold: Option<Fold>,
+}
+
+impl Target<'_, '_> {
+    /// Lets `pour` empty a table that holds the family, or if not `whole` a part of it.
+    fn shelve(
+        &self,
+        shelf: &mut Shelf,
+        (filling, whole): (&Filling, bool),
+        pour: impl FnOnce(&mut dyn Drain) -> Result<()>,
+    ) -> Result<()> {
+        shelf.output.route.note(filling.name[usize::from(!whole)]);
+        shelf.output.products += filling.entries;
+        let fold = self.fold.as_ref().map(|fold| (fold, &self.keys));
+        let mut shelving = shelf.begin(self.family.clone(), fold);
+        drain_through(self.context.sieve(&self.family), &mut shelving, pour)?;
+        shelving.finish()
+    }
 }

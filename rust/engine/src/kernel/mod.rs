@@ -81,3 +81,123 @@ pub fn new<'a, const D: usize>(
         _ => kernel!(lazy U256),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{BTreeMap, BTreeSet};
+
+    use itertools::{Itertools, iproduct};
+    use serde_json::json;
+
+    use super::*;
+    use crate::limbs;
+    use crate::model::Model;
+    use crate::model::description::Description;
+    use crate::model::pauli::{self, Commutator, Factor, IDENTITY};
+    use crate::orbit::Scratch;
+
+    const ORDER: u32 = 40;
+
+    /// XX and YY bonds on the square lattice, and fields along X and Z.
+    fn square() -> Model<2> {
+        let term = |letter: usize, cells: &[[i64; 2]]| {
+            let factors =
+                cells.iter().map(|cell| json!({"cell": cell, "site": 0, "letter": letter}));
+            json!({"factors": factors.collect_vec(), "coefficient": [{"integer": "1", "powers": []}]})
+        };
+        let bonds =
+            iproduct!([0, 1], [[1, 0], [0, 1]]).map(|(letter, to)| term(letter, &[[0; 2], to]));
+        let fields = [0, 2].map(|letter| term(letter, &[[0; 2]]));
+        let group =
+            iproduct!([[0, 1], [1, 0]], [false, true], [false, true]).map(|(axes, a, b)| {
+                json!({"axes": axes, "flips": [a, b], "sites": [0], "letters": [0, 1, 2],
+                "signs": [1, 1, 1], "character": 1, "alternating": false})
+            });
+        let text = json!({"dimension": 2, "sites": 1, "parameters": [], "imaginary": false,
+            "observable": [fields[1]], "hamiltonian": bonds.chain(fields.clone()).collect_vec(),
+            "symmetries": group.collect_vec()});
+        Description::parse(&text.to_string()).unwrap().compile().unwrap()
+    }
+
+    /// Each product of a term with a string, wherever they overlap, and whether it is negative.
+    fn commute(term: &[Factor<2>], string: &[Factor<2>]) -> Vec<(Vec<Factor<2>>, bool)> {
+        let shifts = iproduct!(term, string).map(|(a, b)| [0, 1].map(|i| b.cell[i] - a.cell[i]));
+        let product = |shift| {
+            let mut letters = BTreeMap::from_iter(string.iter().map(|f| (f.cell, f.letter)));
+            let commutator = Commutator::of(term.iter().map(|factor| {
+                let letter = letters.entry(factor.shifted(shift).cell).or_insert(IDENTITY);
+                (factor.letter, std::mem::replace(letter, pauli::times(factor.letter, *letter)))
+            }))?;
+            let factors =
+                letters.into_iter().map(|(cell, letter)| Factor { cell, site: 0, letter });
+            Some((factors.filter(|f| f.letter != IDENTITY).collect(), commutator.negative))
+        };
+        shifts.unique().filter_map(product).collect()
+    }
+
+    #[test]
+    fn every_kernel_makes_the_products_of_commuting_letter_by_letter() {
+        let (model, mut rng, mut names) = (square(), fastrand::Rng::with_seed(9), BTreeSet::new());
+        for [long, short] in [[3, 3], [7, 5], [8, 8], [10, 9], [15, 12], [16, 16]] {
+            let (corners, mut letters) = ([[0; 2], [long - 1, short - 1]], [0, 0, 1, 1, 2, 2]);
+            let random = |_| {
+                rng.shuffle(&mut letters);
+                // Near a corner, so that bonds meet two factors at once.
+                let others = rng.choose_multiple(iproduct!(0..3, 0..3).skip(1).take(7), 4);
+                let cells = others.into_iter().map(<[i64; 2]>::from).chain(corners).sorted();
+                cells
+                    .zip(letters)
+                    .map(|(cell, letter)| Factor { cell, site: 0, letter })
+                    .collect_vec()
+            };
+            let strings = (0..70).map(random).collect_vec();
+            let source = Class::of(&model, [2; 3], [long, short]);
+            let layout = Layout::new(&model, ORDER - 1, source);
+            let mut block = Block::new(layout.columns().len(), 1);
+            for string in &strings {
+                let mut key = vec![0; layout.bits().div_ceil(64)];
+                layout.pack(string, 0, &mut key);
+                for (column, (start, bits)) in block.keys.iter_mut().zip(layout.columns()) {
+                    column.push(limbs::field(&key, start, bits));
+                }
+                block.starts.push(block.starts.len() as u32);
+            }
+
+            let mut classes = BTreeMap::<_, Vec<_>>::new();
+            let terms = model.hamiltonian.iter().enumerate();
+            for ((number, term), (string, row)) in iproduct!(terms, strings.iter().zip(0..70)) {
+                for (mut product, negative) in commute(&term.string, string) {
+                    let sides = pauli::normalise(&mut product);
+                    let class = Class::of(&model, pauli::count_letters(&product), sides);
+                    classes.entry(class).or_default().push((number, row, product, negative));
+                }
+            }
+            for (class, products) in classes {
+                let orbits = Orbits::new(&model, ORDER, class, 1);
+                let window =
+                    if rng.bool() { Window::ALL } else { Window { start: 9, end: 1 << 15 } };
+                let represent = |(term, row, mut product, negative): (_, _, Vec<_>, bool)| {
+                    let (scratch, mut key) = (&mut Scratch::default(), Vec::new());
+                    let turned = orbits.represent(&mut product, window, scratch, &mut key)?;
+                    Some((term, row, key, negative ^ turned))
+                };
+                let expected = products.into_iter().filter_map(represent).sorted().collect_vec();
+                for isa in [Isa::Portable, Isa::detect()] {
+                    let (control, mut found) = (Control::default(), Vec::new());
+                    let (mut kernel, name) = new(source, &orbits, window, isa, &control);
+                    let mut sink = |term, made: &Products, _: &[Motion]| {
+                        for (key, origin) in made.keys.chunks(made.stride).zip(made.origins) {
+                            found.push((term, origin.string, key.to_vec(), origin.turn.negative()));
+                        }
+                        Ok(())
+                    };
+                    kernel.scan(&block, &mut sink).unwrap();
+                    found.sort();
+                    assert!(found == expected, "{name}, from {source:?} to {class:?}");
+                    names.extend((!found.is_empty()).then_some(name));
+                }
+            }
+        }
+        assert_eq!(names.len(), 6, "{names:?}");
+    }
+}

@@ -4,9 +4,12 @@
 
 pub mod arena;
 mod bins;
+mod coefficient;
 mod direct;
 mod entries;
+mod gathered;
 mod pack;
+mod pool;
 mod queued;
 mod rows;
 mod scatter;
@@ -23,6 +26,9 @@ use crate::limbs;
 use crate::simd::Isa;
 use direct::Direct;
 pub use direct::{Summands, TermTable};
+use gathered::Gathered;
+pub use gathered::StringTable;
+pub use pool::{Link, Pool};
 use queued::Queued;
 use rows::Rows;
 use shape::{Dynamic, Fixed};
@@ -112,6 +118,17 @@ impl Multiplier {
                 value,
             ),
         }
+    }
+
+    /// The same multiplier for a source whose monomial i is `numbers[i]` of its own source.
+    pub fn renumbered(&self, numbers: &[u32]) -> Self {
+        let monomials = numbers.iter().map(|&number| self.monomials[number as usize]).collect();
+        Self { integers: self.integers.clone(), unit: self.unit, monomials }
+    }
+
+    /// Roughly its memory, with what a `StringTable` makes of it.
+    pub fn bytes(&self) -> usize {
+        320 + 2 * size_of_val(&self.integers[0][..]) + size_of_val(&self.monomials[..])
     }
 
     /// Adds `value` times its integer to `sum`, or subtracts it.
@@ -213,4 +230,40 @@ pub fn new<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn Tab
 
 pub fn of_terms<'a>(arena: &'a mut [u64], setting: Setting<'a>) -> Result<Box<dyn TermTable + 'a>> {
     Ok(by_shape!(Direct(arena, setting)))
+}
+
+pub fn of_strings<'a>(
+    arena: &'a mut [u64],
+    setting: Setting<'a>,
+) -> Result<Box<dyn StringTable + 'a>> {
+    Ok(by_shape!(Gathered(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3)))
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+
+    /// What a table drains: the first column of each term's string, its monomial, and its integer.
+    #[derive(Default)]
+    pub struct Terms {
+        pub used: Vec<u32>,
+        pub all: Vec<((u64, u32), Integer)>,
+    }
+
+    impl Drain for Terms {
+        fn monomials(&mut self, used: &[u32]) {
+            self.used = used.to_vec();
+        }
+
+        fn block(&mut self, block: &mut Block, _: &[u16]) -> Result<()> {
+            for (string, &key) in block.keys[0].iter().enumerate() {
+                for term in block.terms(string) {
+                    let mut integer = Integer::new();
+                    limbs::assign(&mut integer, block.value(term));
+                    self.all.push(((key, self.used[block.monomials[term] as usize]), integer));
+                }
+            }
+            Ok(())
+        }
+    }
 }

@@ -1,0 +1,111 @@
+//! Keeps the coefficients of source strings until the products that refer to them are summed.
+
+use crate::error::{Error, Result};
+use crate::simd::prefetch;
+
+const START_BITS: u32 = 30;
+const LEN_BITS: u32 = 20;
+const MULTIPLIER_BITS: u32 = 13;
+
+/// A coefficient in a `Pool`, times one of a list of multipliers, and perhaps negated. From the
+/// lowest bit up it has its first term, its number of terms, the sign and the multiplier's number.
+#[derive(Clone, Copy, Default)]
+pub struct Link(pub(super) u64);
+
+impl Link {
+    /// A coefficient must have fewer terms, and a list no more multipliers.
+    pub const TERMS: usize = 1 << LEN_BITS;
+    pub const MULTIPLIERS: usize = 1 << MULTIPLIER_BITS;
+
+    #[inline(always)]
+    pub fn new(start: usize, len: usize) -> Self {
+        debug_assert!(start < 1 << START_BITS && len < Self::TERMS);
+        Self(start as u64 | (len as u64) << START_BITS)
+    }
+
+    /// For a link that is `new`.
+    #[inline(always)]
+    pub fn times(self, multiplier: usize, negative: bool) -> Self {
+        debug_assert!(multiplier < Self::MULTIPLIERS);
+        Self(self.0 | (2 * multiplier as u64 + u64::from(negative)) << (START_BITS + LEN_BITS))
+    }
+
+    #[inline(always)]
+    fn start(self) -> usize {
+        (self.0 % (1 << START_BITS)) as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn terms(self) -> usize {
+        (self.0 >> START_BITS) as usize % Self::TERMS
+    }
+
+    /// Twice the multiplier's number, plus one if it is negated.
+    #[inline(always)]
+    pub(super) fn factor(self) -> usize {
+        (self.0 >> (START_BITS + LEN_BITS)) as usize
+    }
+}
+
+pub struct Pool<'a> {
+    monomials: &'a mut [u32],
+    values: &'a mut [u64],
+    limbs: usize,
+    len: usize,
+}
+
+impl<'a> Pool<'a> {
+    pub fn new(words: &'a mut [u64], limbs: usize) -> Self {
+        let terms = (2 * words.len() / (2 * limbs + 1)).min(1 << START_BITS);
+        let (values, monomials) = words.split_at_mut(terms * limbs);
+        Self { monomials: &mut bytemuck::cast_slice_mut(monomials)[..terms], values, limbs, len: 0 }
+    }
+
+    /// Appends some terms, and returns the position of the first. `Error::Memory` if it is full.
+    #[inline(always)]
+    pub fn push(&mut self, monomials: &[u32], values: &[u64]) -> Result<usize> {
+        let (start, end) = (self.len, self.len + monomials.len());
+        let Some(room) = self.monomials.get_mut(start..end) else { return Err(Error::Memory) };
+        room.copy_from_slice(monomials);
+        self.values[start * self.limbs..end * self.limbs].copy_from_slice(values);
+        self.len = end;
+        Ok(start)
+    }
+
+    /// `limbs` are its own, as a constant if the caller has one.
+    #[inline(always)]
+    pub(super) fn held(&self, limbs: usize) -> Held<'_> {
+        assert_eq!(limbs, self.limbs);
+        let (monomials, values) = (&self.monomials[..self.len], &self.values[..self.len * limbs]);
+        Held { monomials, values, limbs }
+    }
+}
+
+/// The terms of a `Pool`, as slices that a loop can keep in registers.
+#[derive(Clone, Copy)]
+pub(super) struct Held<'a> {
+    monomials: &'a [u32],
+    values: &'a [u64],
+    limbs: usize,
+}
+
+impl<'a> Held<'a> {
+    /// The monomial and the integer of each term of a link.
+    #[inline(always)]
+    pub fn terms(self, link: Link) -> impl Iterator<Item = (u32, &'a [u64])> {
+        let (Self { monomials, values, limbs }, end) = (self, link.start() + link.terms());
+        assert!(end <= monomials.len());
+        // SAFETY: as just asserted, and `held` gives each monomial an integer.
+        (link.start()..end).map(move |term| unsafe {
+            (*monomials.get_unchecked(term), values.get_unchecked(term * limbs..(term + 1) * limbs))
+        })
+    }
+
+    #[inline(always)]
+    pub fn fetch(self, link: Link) {
+        let values = self.values.as_ptr().wrapping_add(link.start() * self.limbs);
+        prefetch(self.monomials.as_ptr().wrapping_add(link.start()).cast());
+        prefetch(values);
+        prefetch(values.wrapping_add(8));
+    }
+}
