@@ -149,7 +149,7 @@ fn families_in_little_memory_are_those_in_much_and_add_up_to_boxes() {
         (ising(3, 1, true), 10, 1 << 16),
         // From order 20 the sums of a class alone outgrow 64 KiB.
         (ising(1, 1, true), 18, 1 << 16),
-        (ising(1, 1, true), 22, 1 << 20),
+        (ising(1, 1, true), 25, 1 << 20),
     ] {
         let boxes = Outcome::new(&model, order, AMPLE, Isa::detect());
         let model = families(model, 0);
@@ -163,7 +163,13 @@ fn families_in_little_memory_are_those_in_much_and_add_up_to_boxes() {
     }
     assert_eq!(
         Vec::from_iter(reached),
-        ["narrowed window", "skipped block", "split terms", "streamed source"]
+        [
+            "narrowed window",
+            "skipped block",
+            "split terms",
+            "streamed source",
+            "too large to gather"
+        ]
     );
 }
 
@@ -175,7 +181,7 @@ fn strings_with_many_monomials_add_up_to_boxes_whether_they_are_gathered_or_not(
         json!([{"integer": "-3", "powers": [0, 0]}, {"integer": "2", "powers": [1, 1]}]);
     let boxes = Outcome::new(&model, 20, AMPLE, Isa::detect());
     let model = families(model, 0);
-    let [ample, tight] = [AMPLE, 1 << 20].map(|b| Outcome::new(&model, 20, b, Isa::detect()));
+    let [ample, tight] = [AMPLE, 3 << 20].map(|b| Outcome::new(&model, 20, b, Isa::detect()));
     assert!(ample.uses("gathered strings") > 0 && ample.uses("terms") == 0, "{:?}", ample.route);
     assert!(tight.uses("too large to gather") > 0, "{:?}", tight.route);
     assert_eq!((&ample.totals, &tight.totals), (&boxes.totals, &boxes.totals));

@@ -50,7 +50,7 @@ pub struct ChunkFile {
     loaded: Range<usize>,
     /// Where reading is expected to stop, so that a short segment maps few pages.
     stop: u64,
-    /// Whether long parts are mapped.
+    /// Whether it maps ahead. If not, only a long frame is mapped.
     maps: bool,
 }
 

@@ -15,7 +15,7 @@ use crate::simd::prefetch;
 
 /// The shares of its arena that go to the slots, to the links as they come, and to those in order.
 const SHARES: [usize; 3] = [1, 6, 5];
-/// So many links are put in order at a time, and so many strings summed or packed.
+/// So many links are put in order at a time, and so many strings summed.
 const BATCH: usize = 256;
 
 /// As `Table`, for such products. All but `drain` fail with `Error::Memory` when the arena is full.
@@ -37,6 +37,7 @@ pub struct Gathered<'a, S: Shape> {
     most: usize,
     links: usize,
     /// What `sum` works in.
+    cells: &'a mut [u64],
     spare: &'a mut [u64],
     /// The words of the summed terms, and by monomial whether one has it.
     summed: usize,
@@ -53,6 +54,7 @@ impl<'a, S: Shape> Gathered<'a, S> {
         let share = arena.len() / SHARES.iter().sum::<usize>();
         let slots = Slots::new(shape.index(), carve(&mut arena, SHARES[0] * share)?, setting)?;
         let arrivals = carve(&mut arena, SHARES[1] * share)?;
+        let cells = carve(&mut arena, setting.format.monomials * coefficient::cell_words(shape))?;
         let (most, occurs) = ((arrivals.len() / 3 * 2).min(u32::MAX as usize), Vec::new());
         Ok(Self {
             shape,
@@ -60,6 +62,7 @@ impl<'a, S: Shape> Gathered<'a, S> {
             arrivals,
             most,
             links: 0,
+            cells,
             spare: arena,
             summed: 0,
             occurs,
@@ -87,9 +90,8 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
 
     fn sum(&mut self, pool: &Pool, multipliers: &[Multiplier]) -> Result<Filling> {
         let (shape, index) = (self.shape, self.shape.index());
-        let Setting { format, isa, control, .. } = self.setting;
+        let Setting { isa, control, .. } = self.setting;
         let (slots, load, mut spare) = (self.slots.len(), self.slots.load(), &mut *self.spare);
-        let cells = carve(&mut spare, format.monomials * coefficient::cell_words(shape))?;
         let ordered = carve(&mut spare, self.links + LOOKAHEAD)?;
         let strings = carve(&mut spare, slots * index.slot())?;
         let next: &mut [u32] = bytemuck::cast_slice_mut(carve(&mut spare, slots.div_ceil(2))?);
@@ -110,7 +112,7 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
             entries += hot!(isa, distribute(links, numbers, next, ordered));
         }
 
-        let mut coefficient = Coefficient::new(shape, cells, multipliers);
+        let mut coefficient = Coefficient::new(shape, self.cells, multipliers);
         let (mut links, unit) = (&*ordered, multipliers.iter().all(|by| by.unit.is_some()));
         for strings in strings.chunks(BATCH * index.slot()) {
             control.check()?;
@@ -130,9 +132,7 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
         else {
             return Ok(());
         };
-        for terms in arrivals[..summed].chunks(BATCH * shape.slot()) {
-            packer.pack_sorted(terms)?;
-        }
+        packer.pack_sorted(&arrivals[..summed])?;
         packer.finish()
     }
 }

@@ -86,8 +86,10 @@ impl<'a, S: Shape> Packer<'a, S> {
 
     /// As `pack`, for slots that are in order.
     pub fn pack_sorted(&mut self, slots: &[u64]) -> Result<()> {
-        self.waiting.extend(slots);
-        if self.waiting.len() >= FULL_BLOCK_WORDS { self.emit(false) } else { Ok(()) }
+        slots.chunks(FULL_BLOCK_WORDS.next_multiple_of(self.shape.slot())).try_for_each(|slots| {
+            self.waiting.extend(slots);
+            self.emit(false)
+        })
     }
 
     pub fn finish(mut self) -> Result<()> {
