@@ -45,7 +45,7 @@ impl Engine {
                 .map(|text| Record::parse_pieces(text))
                 .collect::<core::Result<Vec<_>>>()?
                 .concat();
-            let request = Request { order, sources: &sources, done: &done, threads, state };
+            let request = Request { order, sources: &sources, done: &done, threads, state, sweep };
             self.0.plan(&request).map(|plan| Plan::new(plan, sweep))
         };
         py.detach(plan).map_err(raise)

@@ -36,10 +36,9 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(core::Plan { mut tasks, pruned }: core::Plan, sweep: bool) -> Self {
+    pub fn new(core::Plan { tasks, pruned }: core::Plan, sweep: bool) -> Self {
         let mut reads = BTreeMap::new();
         if sweep {
-            tasks.sort_by_key(|task| task.jobs.first().map(|job| job.piece.class));
             for task in &tasks {
                 let pieces = task.pieces();
                 for job in &task.jobs {

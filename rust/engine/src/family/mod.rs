@@ -30,7 +30,7 @@ mod target;
 
 pub(crate) use build::build;
 pub(crate) use census::strings_per_family;
-pub(crate) use plan::{jobs, windows};
+pub(crate) use plan::{jobs, scan_work, windows};
 pub(crate) use read::audit;
 pub use read::{FamilyReader, Step};
 pub use space::Space;

@@ -1,6 +1,7 @@
 //! The classes of an order of families, and the windows that they are worth.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use itertools::Itertools;
 
@@ -17,10 +18,11 @@ use crate::task::Job;
 const PRODUCT_WORK: f64 = 25.0;
 const FEED_WORK: [f64; 2] = [30.0, 200.0];
 const SCAN_WORK: u64 = 8;
-/// How many wide windows, and how many narrow ones, would make one thread's share of an order.
-const WINDOWS_PER_THREAD: [u64; 2] = [4, 16];
-/// The part of a class that gets narrow ones.
-const NARROW_PART: f64 = 0.2;
+/// A window takes this part of the work that is still ahead of a thread when it starts. Windows of one
+/// width differ by a factor of two or more, so a larger part would often end after all others.
+const PART_OF_REST: f64 = 0.4;
+/// The narrowest take this part of a thread's share of the order.
+const LEAST_PART: f64 = 0.045;
 
 /// One job for each size that a skeleton may have, the smallest first.
 pub fn jobs<const D: usize>(
@@ -74,50 +76,81 @@ pub fn jobs<const D: usize>(
     Ok(jobs.into_values().collect())
 }
 
-/// Splits a part of a job's class into windows, for threads that each have `share` work in the order.
-///
-/// Tasks run from the largest down. So the last part of every class gets narrower windows, which fill
-/// the gaps that the others leave.
-pub fn windows(job: &Job, gap: Window, share: u64, threads: u64) -> Vec<Window> {
-    // Each window looks through all catalogues, and makes every pure string before it knows its own.
+/// What each window of a job repeats: looking through all catalogues.
+pub fn scan_work(job: &Job) -> u64 {
     let listed = job.sources.iter().map(|source| source.segment.end - source.segment.start);
+    SCAN_WORK * listed.sum::<u64>()
+}
+
+/// Splits a part of a job's class into ever narrower windows, of which the last fill the gaps that the
+/// others leave.
+///
+/// Each thread has `share` work in the order. `ahead` holds the parts of the order that are still to be
+/// started when the class ends, and when it begins.
+pub fn windows(job: &Job, gap: Window, share: f64, ahead: Range<f64>) -> Vec<Window> {
+    // Each window would make every pure string before it knows its own.
     let least = match job.piece.class.weight() {
         0 => return vec![gap],
-        _ => (4 * SCAN_WORK * listed.sum::<u64>()).max(BATCH_WORK.start),
+        _ => (4 * scan_work(job)).max(BATCH_WORK.start) as f64,
     };
-    let [wide, narrow] = WINDOWS_PER_THREAD.map(|count| {
-        let most = if threads == 1 { u64::MAX } else { share / count };
-        most.min(BATCH_WORK.end).max(least) as f64 / job.work as f64
-    });
-    let split = |part: Window, most: f64| part.split((part.share() / most).ceil() as u32);
-    if gap.share() <= wide || narrow == wide {
-        return split(gap, wide).collect();
+    let (mut windows, mut rest) = (Vec::new(), gap);
+    while rest.width() > 0 {
+        let ahead = ahead.start + (ahead.end - ahead.start) * rest.share();
+        let work = share * (PART_OF_REST * ahead).max(LEAST_PART);
+        let work = work.min(BATCH_WORK.end as f64).max(least);
+        let parts = (rest.share() * job.work as f64 / work).ceil() as u32;
+        let window = rest.split(parts).next().expect("a job has some work");
+        windows.push(window);
+        rest.start = window.end;
     }
-    let cut = gap.end - (NARROW_PART * f64::from(gap.width())) as u32;
-    split(Window { end: cut, ..gap }, wide)
-        .chain(split(Window { start: cut, ..gap }, narrow))
-        .collect()
+    windows
 }
 
 #[cfg(test)]
 mod tests {
+    use std::cmp::Reverse;
+
     use super::*;
 
+    const WORK: u64 = 10_000_000_000;
+
+    fn job(work: u64) -> Job {
+        Job { work, ..Job::empty(Class::Skeleton { size: 3 }) }
+    }
+
     #[test]
-    fn windows_cover_their_gap_and_end_with_narrow_ones() {
-        let job = Job { work: 10_000_000_000, ..Job::empty(Class::Skeleton { size: 3 }) };
+    fn windows_cover_their_gap() {
         for (start, end) in [(0, 1 << 16), (100, 30_000), (7, 8), (7, 12)] {
             let gap = Window { start, end };
-            assert_eq!(windows(&job, gap, job.work, 1), [gap]);
-            for threads in [2, 64, 100_000] {
-                let parts = windows(&job, gap, job.work / threads, threads);
+            assert_eq!(windows(&job(WORK), gap, f64::INFINITY, 0.0..1.0), [gap]);
+            for (threads, work) in [2, 64, 100_000].into_iter().cartesian_product([1, WORK]) {
+                let parts = windows(&job(work), gap, (WORK / threads) as f64, 0.0..1.0);
                 assert_eq!((parts[0].start, parts[parts.len() - 1].end), (start, end));
                 assert!(
                     parts.iter().tuple_windows().all(|(a, b)| a.start < a.end && a.end == b.start)
                 );
             }
         }
-        let parts = windows(&job, Window::ALL, job.work / 8, 8);
-        assert!(parts[0].width() > 2 * parts[parts.len() - 1].width());
+    }
+
+    #[test]
+    fn threads_end_together_though_windows_take_up_to_twice_their_estimate() {
+        let (threads, classes) = (32, 4);
+        let (job, share) = (job(WORK), (classes * WORK / threads) as f64);
+        let together = (0..classes).flat_map(|_| windows(&job, Window::ALL, share, 0.0..1.0));
+        let in_turn = (0..classes).rev().flat_map(|later| {
+            let [after, before] = [later, later + 1].map(|count| count as f64 / classes as f64);
+            windows(&job, Window::ALL, share, after..before)
+        });
+        let together = together.sorted_by_key(|window| Reverse(window.width()));
+        for sequence in [together.collect_vec(), in_turn.collect_vec()] {
+            assert!(sequence.len() < 9 * threads as usize, "{}", sequence.len());
+            let mut ends = vec![0; threads as usize];
+            for (window, halves) in sequence.iter().zip([4, 1, 2, 1, 2].into_iter().cycle()) {
+                *ends.iter_mut().min().unwrap() += window.width() * halves;
+            }
+            let (last, all) = (ends.iter().max().unwrap(), ends.iter().sum::<u32>());
+            assert!(f64::from(last * threads as u32) < 1.08 * f64::from(all), "{ends:?}");
+        }
     }
 }

@@ -40,10 +40,12 @@ pub struct Request<'a> {
     pub threads: usize,
     /// An axis and a last order: keep only what a quench along that axis needs until then.
     pub state: Option<(Letter, u32)>,
+    /// Whether to finish one class after the other, so that their sources can go early.
+    pub sweep: bool,
 }
 
 pub struct Plan {
-    /// The largest first.
+    /// The largest first, or for a `sweep` in the order of classes.
     pub tasks: Vec<Task>,
     /// Whether the request's `state` dropped a class.
     pub pruned: bool,
@@ -76,11 +78,17 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
     let open = |job: &Job| Window::gaps(done.get(&job.piece.class).map_or(&[], Vec::as_slice));
     let (work, threads) = (jobs.iter().map(|job| job.work).sum(), request.threads.max(1) as u64);
     let most = largest_piece(work, threads);
-    let mut pieces = Vec::new();
+    // One thread waits for no other.
+    let share = if threads == 1 { f64::INFINITY } else { work as f64 / threads as f64 };
+    let (mut pieces, mut later) = (Vec::new(), work);
     for job in &jobs {
+        later -= job.work;
+        let [after, before] = [later, later + job.work].map(|part| part as f64 / work as f64);
+        // If the largest tasks run first, all classes advance together.
+        let ahead = if request.sweep { after..before } else { 0.0..1.0 };
         for gap in open(job) {
             let parts = match job.piece.class {
-                Class::Skeleton { .. } => family::windows(job, gap, work / threads, threads),
+                Class::Skeleton { .. } => family::windows(job, gap, share, ahead.clone()),
                 _ => gap.split(windows(job, gap, most)).collect(),
             };
             pieces.extend(parts.into_iter().map(|window| narrowed(job, window)));
@@ -91,6 +99,9 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
     let task = |jobs| Task { order: request.order, chunks: Arc::clone(&chunks), jobs, quench };
     let mut tasks: Vec<_> = batches(pieces, size).into_iter().map(task).collect();
     tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
+    if request.sweep {
+        tasks.sort_by_key(|task| task.jobs.first().map(|job| job.piece.class));
+    }
     Ok(Plan { tasks, pruned })
 }
 
@@ -123,8 +134,11 @@ fn whole_classes<const D: usize>(model: &Model<D>, request: &Request) -> Result<
 }
 
 fn work_in(job: &Job, share_of_class: f64) -> u64 {
-    let repeated = if matches!(job.piece.class, Class::Skeleton { .. }) { 0.0 } else { REPEATED };
-    (job.work as f64 * (repeated + (1.0 - repeated) * share_of_class)).ceil() as u64
+    let repeated = match job.piece.class {
+        Class::Skeleton { .. } => family::scan_work(job) as f64,
+        _ => REPEATED * job.work as f64,
+    };
+    (repeated + (job.work as f64 - repeated) * share_of_class).ceil() as u64
 }
 
 /// A piece may take half as long again as estimated. Even then it should end no later than the
