@@ -99,17 +99,24 @@ class Tally:
         """
         keys = sorted(self.quench)
 
-        def left_out() -> Iterator[tuple[str, str]]:
+        def by_counts() -> Iterator[tuple[list[tuple[str, bool]], list[tuple[str, str]]]]:
+            """Yield the images of some letter counts, and their sums by the rest of the key."""
             for counts, own in groupby(keys, lambda key: key.partition(";")[0]):
                 if images := engine.left_out(order, counts):
-                    for key in own:
-                        sums = self.quench[key], _opposite(self.quench[key])
-                        powers = key[len(counts) :]
-                        yield from ((image + powers, sums[negated]) for image, negated in images)
+                    yield images, [(key[len(counts) :], self.quench[key]) for key in own]
 
         if make_room:  # A pass of its own, since even a list of the images may not fit.
-            make_room(sum(_peak_bytes(1, len(key) + len(value)) for key, value in left_out()))
-        self.quench.update(left_out())
+            make_room(
+                sum(
+                    len(images) * _peak_bytes(1, len(images[0][0]) + len(powers) + len(value))
+                    for images, sums in by_counts()
+                    for powers, value in sums
+                )
+            )
+        for images, sums in by_counts():
+            for powers, value in sums:
+                signed = value, _opposite(value)
+                self.quench.update([(image + powers, signed[negated]) for image, negated in images])
         if make_room:
             make_room(2 * self.text())
         return along(axis_of(horizon), nonzero(self.quench))
