@@ -1,84 +1,127 @@
-"""Estimates time, disk and traffic of deeper orders on a cluster, from a result by boxes.
+"""Estimates time, disk and traffic of deeper orders on a cluster, from a run by families.
 
 Usage: cluster_estimate.py RES_DIR ORDER [ORDER ...]
 
-Every class is scaled up by the growth so far, split as the engine would split it, and scheduled
-largest first. docs/performance.md says what this leaves out.
+It times a sample of each class of the next order, scales that by the growth so far, and schedules
+the windows largest first. docs/performance.md says what this leaves out. It needs Linux.
 """
 
 import json
 import math
 import struct
 import sys
-from collections import Counter
+import tempfile
 from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+import psutil
 
 import qcommute_rs as qc
+from overlap import HASHES, pieces, sizes_in
+from qcommute_rs._engine import Workers
+from qcommute_rs.errors import InputError, QCommuteError
 from qcommute_rs.store.reader import Store
 from rows import makespan
 
 NODES = (16, 64)
-THREADS = (1, 2, 4, 8, 16, 32, 64)
-TABLE_BYTES_PER_NODE = 0.7 * 240e9
-# Two words of key and two of integer, in a table as full as it gets.
-BYTES_PER_TERM = 32 / 0.85
-# As in the engine's plan for many threads: the work that each window repeats, the largest task as a
-# part of one thread's share, and the most tasks for one class.
-REPEATED = 0.4
-LARGEST_TASK = 2 / 3
-MOST_TASKS = 4
-# The classes that one class of ising2d feeds, each of which reads it.
-READERS = 14
+THREADS_EACH = 32
+THREAD_BYTES = 4 << 30
+# The sample: so many windows, each this part of its class.
+SAMPLES = 12
+SAMPLE_WIDTH = HASHES // 128
+# As in the engine's plan: about the windows for each thread, the longest that it aims for, and the
+# least work of one as a multiple of its scan.
+WINDOWS_PER_THREAD = 8
+LONGEST_SECONDS = 20
+LEAST_SCANS = 4
 
 
-def class_shares(folder: Path) -> list[float]:
-    terms: Counter[str] = Counter()
-    for chunk in folder.glob("*.comm"):
-        data = chunk.read_bytes()
+class Cost(NamedTuple):
+    scan: float
+    """The seconds that each window of a class spends on the catalogues."""
+    work: float
+    """The other seconds of the whole class."""
+    read: float
+    """The bytes of strings that the whole class reads."""
+
+
+def catalogue_bytes(store: Store, order: int) -> int:
+    total = 0
+    for path, _, _ in store.chunks(order):
+        data = Path(path).read_bytes()
         (index,) = struct.unpack("<Q", data[-8:])
-        for segment in json.loads(data[index + 16 : -8])["segments"]:
-            terms[json.dumps(segment["class"])] += segment["terms"]
-    return [count / terms.total() for count in terms.values()]
+        total += sum(s["end"] - s["start"] for s in json.loads(data[index + 16 : -8])["segments"])
+    return total
 
 
-def schedule(shares: list[float], terms: float, nodes: int, threads: int) -> tuple[float, float]:
-    """Return the time as a part of one thread's, and the mean number of windows."""
-    tasks, reads, most = [], 0.0, LARGEST_TASK / (nodes * threads)
-    for share in shares:
-        fits = (n for n in range(1, MOST_TASKS) if share * (REPEATED + (1 - REPEATED) / n) <= most)
-        parts = next(fits, MOST_TASKS)
-        memory = share * terms * BYTES_PER_TERM / parts
-        windows = math.ceil(memory / (TABLE_BYTES_PER_NODE / threads))
-        tasks += [share * (REPEATED * windows + (1 - REPEATED) / parts)] * parts
-        reads += share * parts * windows
-    return makespan(sorted(tasks, reverse=True), nodes * threads), reads
+def sample(store: Store, order: int, scratch: Path) -> list[Cost]:
+    """Return the cost of each class of `order`."""
+    chunks, process = store.chunks(order - 1), psutil.Process()
+    workers = Workers(store.engine, 1, THREAD_BYTES)
+    whole = store.engine.plan(order, chunks, done=[], threads=1, sweep=True)
+    sizes = {size for tasks, _ in whole.reads for own in tasks for size in sizes_in(own)}
+
+    def build(size: int, start: int, width: int) -> tuple[float, int]:
+        rest = (pieces({size}, 0, start), pieces({size}, start + width), pieces(sizes - {size}))
+        seconds, before = 0.0, process.io_counters().read_chars
+        for task in store.engine.plan(order, chunks, done=rest, threads=1).tasks:
+            workers.submit(task, scratch)
+            (record,) = workers.poll(3600)
+            seconds += json.loads(record)["seconds"]
+        return seconds, process.io_counters().read_chars - before
+
+    def cost(size: int) -> Cost:
+        starts = [1 + part * (HASHES // SAMPLES) for part in range(SAMPLES)]
+        # The narrowest window does next to nothing but scan.
+        pairs = [(*build(size, at, 1), *build(size, at, SAMPLE_WIDTH)) for at in starts]
+        scan, listed, seconds, read = map(fmean, zip(*pairs, strict=True))
+        scale = HASHES / SAMPLE_WIDTH
+        return Cost(scan, max(scan, scale * (seconds - scan)), max(0, scale * (read - listed)))
+
+    return list(map(cost, sizes))
+
+
+def windows(costs: list[Cost], threads: int) -> list[float]:
+    """Return the seconds of each task, the largest first."""
+    share, tasks = sum(cost.work for cost in costs) / threads, []
+    for scan, work, _ in costs:
+        each = max(min(share / WINDOWS_PER_THREAD, LONGEST_SECONDS), LEAST_SCANS * scan)
+        count = math.ceil(work / each)
+        tasks += [scan + work / count] * count
+    return sorted(tasks, reverse=True)
 
 
 def main(res_dir: str, *orders: str) -> None:
-    if "axis" in Store.open(Path(res_dir)).description:
-        sys.exit(f"{res_dir} went by families, and this estimate knows only how boxes are split")
+    store = Store.open(Path(res_dir))
+    if "axis" not in store.description:
+        raise InputError(f"{res_dir} went by boxes, and this estimate is for families")
     *_, before, _, last = qc.open(res_dir).info()["orders"]
-    shares = class_shares(Path(res_dir, str(last["order"])))
+    for row in (before, last):
+        store.require_strings(row["order"])
+        row["catalogues"] = catalogue_bytes(store, row["order"])
+    with tempfile.TemporaryDirectory() as scratch:
+        sampled = sample(store, last["order"] + 1, Path(scratch))
 
-    def grown(name: str, order: int, like: str | None = None) -> float:
-        ratio = last[like or name] / before[like or name]
-        return last[name] * ratio ** ((order - last["order"]) / 2)
+    def growth(name: str, steps: int) -> float:
+        return (last[name] / before[name]) ** (steps / 2)
 
-    print("| Order | Core hours | Written, TB | Nodes | Threads each | Hours | Read, TB |")
-    print("| --- " * 7 + "|")
+    times = " | ".join(f"Minutes on {nodes} nodes" for nodes in NODES)
+    print(f"| Order | Written, TB | Read, TB | Core hours | {times} |")
+    print("| --- " * (4 + len(NODES)) + "|")
     for order in map(int, orders):
-        hours = grown("task_seconds", order, like="products") / 3600
-        for nodes in NODES:
-            terms = grown("terms", order)
-            (time, reads), threads = min((schedule(shares, terms, nodes, n), n) for n in THREADS)
-            read = READERS * reads * grown("bytes", order - 1)
-            cells = (order, f"{hours:.0f}", f"{grown('bytes', order) / 1e12:.1f}", nodes, threads)
-            print(
-                "|",
-                " | ".join(map(str, (*cells, f"{hours * time:.1f}", f"{read / 1e12:.0f}"))),
-                "|",
-            )
+        steps = order - last["order"] - 1
+        factors = [growth(name, steps) for name in ("catalogues", "products", "bytes")]
+        costs = [Cost(*map(math.prod, zip(cost, factors, strict=True))) for cost in sampled]
+        written, read = last["bytes"] * growth("bytes", steps + 1), sum(c.read for c in costs)
+        plans = {n * THREADS_EACH: windows(costs, n * THREADS_EACH) for n in NODES}
+        hours = sum(plans[min(plans)]) / 3600
+        times = " | ".join(f"{makespan(tasks, n) / 60:.1f}" for n, tasks in plans.items())
+        print(f"| {order} | {written / 1e12:.2g} | {read / 1e12:.2g} | {hours:.3g} | {times} |")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        main(*sys.argv[1:])
+    except QCommuteError as error:
+        sys.exit(str(error))

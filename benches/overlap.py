@@ -40,13 +40,14 @@ STEPS = "overlap.json"
 Record = dict[str, Any]
 
 
-def sizes_in(record: Record) -> set[int]:
-    """Return the sizes of the skeletons that a task builds."""
-    return {piece["class"]["skeleton"]["size"] for piece in json.loads(record["pieces"])}
+def sizes_in(text: str) -> set[int]:
+    """Return the sizes of the skeletons in a task's `pieces`."""
+    return {piece["class"]["skeleton"]["size"] for piece in json.loads(text)}
 
 
-def whole_classes(sizes: set[int]) -> str:
-    window = {"start": 0, "end": HASHES}
+def pieces(sizes: set[int], start: int = 0, end: int = HASHES) -> str:
+    """Return one window of each of some classes, as a task's `pieces`."""
+    window = {"start": start, "end": end}
     return json.dumps([{"class": {"skeleton": {"size": n}}, "window": window} for n in sizes])
 
 
@@ -74,17 +75,17 @@ class Order:
         return list(map(task_name, self.records))
 
     def largest(self) -> int:
-        return max((size for record in self.records for size in sizes_in(record)), default=0)
+        return max((size for r in self.records for size in sizes_in(r["pieces"])), default=0)
 
     def chunks(self, sizes: range) -> list[Chunk]:
-        near = [r for r in self.records if r["orbits"] and not sizes_in(r).isdisjoint(sizes)]
+        near = [r for r in self.records if r["orbits"] and sizes_in(r["pieces"]) & set(sizes)]
         if not all(record["file"] for record in near):
             raise InputError(f"the strings of order {self.number} were not written")
         return [(str(self._path(record)), record["bytes"], record["checksum"]) for record in near]
 
     def drop_below(self, least: int) -> None:
         for record in self.records:
-            if record["file"] and max(sizes_in(record)) < least:
+            if record["file"] and max(sizes_in(record["pieces"])) < least:
                 self._path(record).unlink(missing_ok=True)
 
     def held(self) -> int:
@@ -149,7 +150,7 @@ class Overlap:
         if not (chunks := source.chunks(range(size - self._reach, size + self._reach + 1))):
             return
         others = set(range(source.largest() + self._reach + 1)) - {size}
-        done = [whole_classes(others), *(record["pieces"] for record in order.records)]
+        done = [pieces(others), *(record["pieces"] for record in order.records)]
         threads = self._executor.threads
         plan = self._store.engine.plan(order.number, chunks, done=done, threads=threads)
         self._collect(order, deque(plan.tasks))
