@@ -96,6 +96,8 @@ def main(res_dir: str, *orders: str) -> None:
     store = Store.open(Path(res_dir))
     if "axis" not in store.description:
         raise InputError(f"{res_dir} went by boxes, and this estimate is for families")
+    if store.progress.finished < 2:
+        raise InputError(f"{res_dir} needs three orders to show how they grow")
     *_, before, _, last = qc.open(res_dir).info()["orders"]
     for row in (before, last):
         store.require_strings(row["order"])

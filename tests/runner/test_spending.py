@@ -8,6 +8,7 @@ import pytest
 import harness
 import qcommute_rs as qc
 from qcommute_rs.runner import executor, spending
+from qcommute_rs.store.reader import Store
 from qcommute_rs.store.writer import Writer
 
 ORDER = 15
@@ -121,3 +122,12 @@ def test_a_loss_after_a_deletion_starts_again(wrecks, truth, tmp_path, capsys, l
         next(path.glob(f"{ORDER - 1}/*.comm")).unlink()
     assert "computing from order 0" in resume(path, capsys)
     assert harness.sums(path) == truth
+
+
+def test_the_tasks_of_a_sweep_shrink_with_the_work_that_is_left(tmp_path):
+    store = Store.open(qc.run(qc.models.ising(2), order=17, res_dir=tmp_path, progress=False).path)
+    plan = store.engine.plan(18, store.chunks(17), done=[], threads=8, sweep=True)
+    work = [task.work for task in plan.tasks]
+    share = sum(work) / 8
+    assert max(work) > 0.3 * share
+    assert all(own < 0.4 * sum(work[at:]) / 8 + 0.12 * share for at, own in enumerate(work))
