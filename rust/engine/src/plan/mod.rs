@@ -86,12 +86,13 @@ pub fn plan<const D: usize>(model: &Model<D>, request: &Request) -> Result<Plan>
         let [after, before] = [later, later + job.work].map(|part| part as f64 / work as f64);
         // If the largest tasks run first, all classes advance together.
         let ahead = if request.sweep { after..before } else { 0.0..1.0 };
+        let repeated = repeated_work(job);
         for gap in open(job) {
             let parts = match job.piece.class {
                 Class::Skeleton { .. } => family::windows(job, gap, share, ahead.clone()),
                 _ => gap.split(windows(job, gap, most)).collect(),
             };
-            pieces.extend(parts.into_iter().map(|window| narrowed(job, window)));
+            pieces.extend(parts.into_iter().map(|window| narrowed(job, repeated, window)));
         }
     }
     let size = (work / threads / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
@@ -133,11 +134,15 @@ fn whole_classes<const D: usize>(model: &Model<D>, request: &Request) -> Result<
     Ok(jobs.into_values().collect())
 }
 
-fn work_in(job: &Job, share_of_class: f64) -> u64 {
-    let repeated = match job.piece.class {
+/// The work that each window of a class does again.
+fn repeated_work(job: &Job) -> f64 {
+    match job.piece.class {
         Class::Skeleton { .. } => family::scan_work(job) as f64,
         _ => REPEATED * job.work as f64,
-    };
+    }
+}
+
+fn work_in(job: &Job, repeated: f64, share_of_class: f64) -> u64 {
     (repeated + (job.work as f64 - repeated) * share_of_class).ceil() as u64
 }
 
@@ -149,12 +154,16 @@ fn largest_piece(work: u64, threads: u64) -> u64 {
 
 /// The fewest windows that keep the work of each within `most`.
 fn windows(job: &Job, gap: Window, most: u64) -> u32 {
+    let repeated = repeated_work(job);
     // Past four, a further window costs more in repeated work than it takes off the others.
-    (1..4).find(|&parts| work_in(job, gap.share() / f64::from(parts)) <= most).unwrap_or(4)
+    (1..4)
+        .find(|&parts| work_in(job, repeated, gap.share() / f64::from(parts)) <= most)
+        .unwrap_or(4)
 }
 
-fn narrowed(job: &Job, window: Window) -> Job {
-    Job { piece: Piece { window, ..job.piece }, work: work_in(job, window.share()), ..job.clone() }
+fn narrowed(job: &Job, repeated: f64, window: Window) -> Job {
+    let work = work_in(job, repeated, window.share());
+    Job { piece: Piece { window, ..job.piece }, work, ..job.clone() }
 }
 
 /// Neighbours in the order of classes share letter counts, so their quench sums merge in the task.
