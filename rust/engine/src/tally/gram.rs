@@ -93,19 +93,32 @@ impl Gram {
     }
 
     /// The scalar product of two rows, as columns of digits. None exceeds 3 * 512 * 2^116.
+    ///
+    /// As Karatsuba does, it takes l_i r_j + l_j r_i from one product, (l_i - l_j) (r_j - r_i). Two
+    /// digits differ by less than 2^59, so 512 of those still fit.
     #[inline(always)]
     fn product(&self, terms: Digits<impl Width>, a: usize, b: usize) -> [i128; 2 * MAX_WIDTH - 1] {
         let (width, row) = (terms.width.get(), row_words(terms));
         let parts = |at: usize| self.digits[at * row..][..row].chunks_exact(64 * width);
         let both = self.present[a].iter().zip(&self.present[b]).map(|(a, b)| a & b);
-        let mut columns = [0; 2 * MAX_WIDTH - 1];
+        let mut sums = [[0i128; MAX_WIDTH]; MAX_WIDTH];
         for ((left, right), strings) in parts(a).zip(parts(b)).zip(both) {
             for at in bitmap::ones(strings).map(|string| string * width) {
+                let (l, r) = (&left[at..at + width], &right[at..at + width]);
                 for i in 0..width {
-                    for j in 0..width {
-                        columns[i + j] += i128::from(left[at + i]) * i128::from(right[at + j]);
+                    sums[i][i] += i128::from(l[i]) * i128::from(r[i]);
+                    for j in 0..i {
+                        let product = i128::from(l[i] - l[j]) * i128::from(r[j] - r[i]);
+                        sums[i][j] += product;
                     }
                 }
+            }
+        }
+        let mut columns = [0; 2 * MAX_WIDTH - 1];
+        for i in 0..width {
+            columns[2 * i] += sums[i][i];
+            for j in 0..i {
+                columns[i + j] += sums[i][j] + sums[i][i] + sums[j][j];
             }
         }
         columns
@@ -131,12 +144,14 @@ mod tests {
         for (width, shift) in itertools::iproduct!(1..=MAX_WIDTH, [0, 32]) {
             let code = |a: usize, b: usize| (a.max(b) << shift) + a.min(b);
             let edge = Integer::from(1) << (width * DIGIT_BITS) as u32;
-            let integers = [edge.clone() - 1, -edge.clone(), edge - 2, Integer::from(-7)];
+            // The digits of the second differ by as much as any can.
+            let apart = (edge.clone() >> DIGIT_BITS as u32) - &edge - 1;
+            let integers = [edge.clone() - 1, apart, -edge.clone(), edge - 2, Integer::from(-7)];
             let (mut block, mut digits) = (Block::new(0, 0), Vec::new());
             let mut expected = BTreeMap::<_, Integer>::new();
             for string in 0..MAX_STRINGS {
-                // The first two monomials are in every string, and the others in some.
-                let has = || (0..4).filter(|&m| m < 2 || string % (m + 1) == 0);
+                // The first three monomials are in every string, and the others in some.
+                let has = || (0..5).filter(|&m| m < 3 || string % (m + 1) == 0);
                 for (a, b) in itertools::iproduct!(has(), has()) {
                     *expected.entry(code(a, b)).or_default() += &integers[a] * &integers[b];
                 }
@@ -149,7 +164,7 @@ mod tests {
                 block.starts.push(block.monomials.len() as u32);
             }
             let bounds = Bounds { control: &Control::default(), bytes: usize::MAX };
-            let codes = &[0, 1, 2, 3].map(|power| (power << shift, power));
+            let codes = &[0, 1, 2, 3, 4].map(|power| (power << shift, power));
             let terms = Digits { block: &block, codes, digits: &digits, width, bounds };
             let (mut gram, mut squares) = (Gram::default(), Totals::new(2 * width - 1));
             assert!(gram.suits(terms));
