@@ -73,6 +73,7 @@ impl<S: Shape> TermTable for Direct<'_, S> {
 mod tests {
     use std::collections::BTreeMap;
 
+    use super::super::tests::Terms;
     use super::super::{Format, of_terms};
     use super::*;
     use crate::control::Control;
@@ -93,7 +94,7 @@ mod tests {
                 let (mut keys, mut positions) = (Vec::new(), Vec::new());
                 for _ in 0..rng.usize(..500) {
                     let (string, position) = (rng.u64(1..5000), rng.usize(..integers.len()));
-                    *expected.entry(string).or_insert(0) += integers[position];
+                    *expected.entry(string).or_insert(0i64) += integers[position];
                     keys.extend(limbs::from_integer(&(string << 1).into(), format.key_words()));
                     positions.push(position as u32);
                 }
@@ -101,11 +102,12 @@ mod tests {
                 table.add(Summands { keys, positions, values, ahead: &[] }).unwrap();
             }
             assert_eq!(table.filling().slots, expected.len());
-            let mut sums = BTreeMap::new();
+            let mut sums = Terms::default();
             table.drain(&mut sums).unwrap();
-            assert!(sums.len() < expected.len());
+            assert!(sums.all.len() < expected.len());
             expected.retain(|_, sum| *sum != 0);
-            assert!(sums.into_iter().map(|(string, sum)| (string, sum as i64)).eq(expected));
+            let terms = expected.into_iter().map(|(string, sum)| ((string, 0), sum.into()));
+            assert_eq!(sums.all, Vec::from_iter(terms));
         }
     }
 }

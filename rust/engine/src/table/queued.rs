@@ -138,25 +138,14 @@ impl<S: Shape> Table for Queued<'_, S> {
 mod tests {
     use std::collections::BTreeMap;
 
+    use rug::Integer;
+
     use super::super::shape::{Dynamic, Fixed};
+    use super::super::tests::Terms;
     use super::super::{Format, Origin};
     use super::*;
     use crate::control::Control;
     use crate::simd::Isa;
-
-    impl Drain for BTreeMap<u64, u64> {
-        fn monomials(&mut self, _: &[u32]) {}
-
-        fn block(&mut self, block: &mut Block, _: &[u16]) -> Result<()> {
-            self.extend(
-                block.keys[0]
-                    .iter()
-                    .copied()
-                    .zip(block.values.iter().step_by(block.limbs).copied()),
-            );
-            Ok(())
-        }
-    }
 
     /// Whole runs reach bins only with tables of gigabytes.
     #[test]
@@ -168,8 +157,8 @@ mod tests {
     fn add_through_bins(shape: impl Shape) {
         let (stride, limbs) = (shape.key(), shape.value());
         let strings: Vec<u64> = (0..60_000).map(|i| 1 + i * i % 20_011).collect();
-        let mut expected = BTreeMap::new();
-        strings.iter().for_each(|&string| *expected.entry(string).or_default() += 3);
+        let mut expected = BTreeMap::<_, Integer>::new();
+        strings.iter().for_each(|&string| *expected.entry((string, 0)).or_default() += 3);
         let keys: Vec<_> = strings
             .iter()
             .flat_map(|string| limbs::from_integer(&(string << 1).into(), stride))
@@ -190,9 +179,9 @@ mod tests {
             let products = Products { keys: &keys, stride, origins: &origins };
             table.add(&products, &three, &Multiplier::new(&1.into(), limbs, vec![0])).unwrap();
             assert_eq!(table.flush().unwrap().slots, expected.len());
-            let mut sums = BTreeMap::new();
+            let mut sums = Terms::default();
             Box::new(table).drain(&mut sums).unwrap();
-            assert_eq!(sums, expected, "{bin_words} words");
+            assert_eq!(sums.all, Vec::from_iter(expected.clone()), "{bin_words} words");
         }
     }
 }
