@@ -8,6 +8,8 @@ use std::cmp::Ordering;
 use rug::Integer;
 use rug::integer::Order;
 
+use crate::simd::in_register;
+
 /// The number of bits that `value` needs.
 #[inline(always)]
 pub fn width(value: u64) -> usize {
@@ -75,6 +77,15 @@ pub fn add(sum: &mut [u64], term: &[u64]) {
     let mut carry = false;
     for (sum, &term) in sum.iter_mut().zip(term) {
         (*sum, carry) = sum.carrying_add(term, carry);
+    }
+}
+
+/// As `add`, without x86's slow add with carry to memory. That pays where little else is done.
+#[inline(always)]
+pub fn add_in_registers(sum: &mut [u64], term: &[u64]) {
+    let mut carry = false;
+    for (sum, &term) in sum.iter_mut().zip(term) {
+        (*sum, carry) = in_register(*sum).carrying_add(term, carry);
     }
 }
 
@@ -191,6 +202,9 @@ mod tests {
                         add_or_subtract(&mut sum[..len], &y[..len], subtract);
                         assert_eq!(sum[..len], from_integer(&exact, len));
                     }
+                    let mut sum = x.clone();
+                    add_in_registers(&mut sum[..len], &y[..len]);
+                    assert_eq!(sum[..len], from_integer(&(a.clone() + b), len));
                 }
                 assert_eq!(less(&x, &y), compare(&x, &y).is_lt());
             }

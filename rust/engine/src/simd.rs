@@ -61,6 +61,15 @@ pub trait Simd: Copy {
         four.into_iter().rfold(0, |bits, lane| bits << 1 | u32::from(lane == word))
     }
 
+    /// The highest bit of each byte.
+    #[inline(always)]
+    fn top_bits(self, bytes: [u8; 64]) -> u64 {
+        // The product moves the bit of byte i to bit 56 + i, and nothing else that far.
+        const GATHER: u64 = 0x0002_0408_1020_4081;
+        let of = |eight| (u64::from_le_bytes(eight) & 0x8080_8080_8080_8080).wrapping_mul(GATHER);
+        bytes.as_chunks().0.iter().rfold(0, |bits, &eight| bits << 8 | of(eight) >> 56)
+    }
+
     #[inline(always)]
     fn xor<const W: usize>(self, a: [u64; W], b: [u64; W]) -> [u64; W] {
         std::array::from_fn(|word| a[word] ^ b[word])
@@ -139,6 +148,14 @@ impl Simd for Avx2 {
         use std::arch::x86_64::*;
         // SAFETY: an `Avx2` is made only once the features are detected.
         unsafe { _mm256_movemask_pd(cast(_mm256_cmpeq_epi64(cast(four), cast([word; 4])))) as u32 }
+    }
+
+    #[inline(always)]
+    fn top_bits(self, bytes: [u8; 64]) -> u64 {
+        use std::arch::x86_64::*;
+        let [low, high]: [__m256i; 2] = bytemuck::cast(bytes);
+        // SAFETY: an `Avx2` is made only once the features are detected.
+        bytemuck::cast(unsafe { [_mm256_movemask_epi8(low), _mm256_movemask_epi8(high)] })
     }
 
     #[inline(always)]
@@ -246,6 +263,19 @@ pub fn keep_scalar() {
     }
 }
 
+/// Keeps the compiler from folding the load of a word into the instruction that uses it. It emits none.
+#[inline(always)]
+pub fn in_register(word: u64) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    let mut word = word;
+    // SAFETY: the block is empty.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::asm!("/* {} */", inout(reg) word, options(pure, nomem, nostack, preserves_flags));
+    }
+    word
+}
+
 /// Starts loading the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch(address: *const u64) {
@@ -260,4 +290,29 @@ pub fn prefetch(address: *const u64) {
         std::arch::asm!("prfm pstl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
     let _ = address;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct TopBits([u8; 64]);
+
+    impl Vectorised for TopBits {
+        type Output = u64;
+
+        fn run(self, simd: impl Simd) -> u64 {
+            simd.top_bits(self.0)
+        }
+    }
+
+    #[test]
+    fn top_bits_are_those_of_one_byte_after_another() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for isa in [Isa::Portable, Isa::detect()].repeat(100) {
+            let bytes: [u8; 64] = std::array::from_fn(|_| rng.u8(..));
+            let expected = crate::bitmap::of(&bytes, |byte| byte >= 128);
+            assert_eq!(isa.vectorise(TopBits(bytes)), expected);
+        }
+    }
 }

@@ -257,7 +257,7 @@ impl Block {
         self.starts.resize(strings + 1, 0);
         let mut starts = &mut self.starts[1..];
         for (part, tags) in tags.chunks(64).enumerate() {
-            let mut ends = bitmap::of(tags, |tag| tag & 2 != 0);
+            let mut ends = bitmap::of_bit(tags, 1);
             for start in starts.split_off_mut(..ends.count_ones() as usize)? {
                 *start = 64 * part as u32 + 1 + ends.trailing_zeros();
                 ends &= ends - 1;

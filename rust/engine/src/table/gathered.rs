@@ -4,7 +4,7 @@
 //! It only notes where each product's coefficient lies. At the end it puts these links in the order
 //! of their strings, and sums one string's coefficient after the other in the first cache.
 
-use super::coefficient::{self, Coefficient, LOOKAHEAD};
+use super::coefficient::{self, Coefficient, LOOKAHEAD, Summing};
 use super::pack::Packer;
 use super::pool::{Link, Pool};
 use super::shape::Shape;
@@ -113,14 +113,11 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
         }
 
         let mut coefficient = Coefficient::new(shape, self.cells, multipliers);
-        let (mut links, unit) = (&*ordered, multipliers.iter().all(|by| by.unit.is_some()));
+        let links = &mut &*ordered;
         for strings in strings.chunks(BATCH * index.slot()) {
             control.check()?;
-            let (strings, slots) = ((strings, &mut links), &mut self.arrivals[self.summed..]);
-            self.summed += match unit {
-                true => hot!(isa, coefficient.sum_each::<true>(strings, pool, slots)),
-                false => hot!(isa, coefficient.sum_each::<false>(strings, pool, slots)),
-            }?;
+            let (coefficient, slots) = (&mut coefficient, &mut self.arrivals[self.summed..]);
+            self.summed += isa.vectorise(Summing { coefficient, strings, links, pool, slots })?;
         }
         self.occurs = coefficient.occurs;
         Ok(Filling { name: ["gathered strings"; 2], entries, slots, load })
@@ -164,17 +161,23 @@ mod tests {
     use crate::limbs;
     use crate::simd::Isa;
 
-    /// Sums random products in an arena of so many words, and compares them with those of a map.
-    fn compare((string_bits, limbs): (usize, usize), factor: i32, words: usize) -> Result<()> {
+    /// Sums random products in an arena of so many words, and compares them with those of a map. The
+    /// numbers of their monomials are `step` apart.
+    fn compare(
+        (string_bits, limbs): (usize, usize),
+        (factor, step): (i32, u32),
+        words: usize,
+    ) -> Result<()> {
         let (mut rng, columns) = (fastrand::Rng::with_seed(4), vec![(0, 32)]);
-        let format =
-            &Format { string_bits, columns, places: 0, monomials: 30, limbs, dense: false };
+        let monomials = 18 * step as usize + 1;
+        let format = &Format { string_bits, columns, places: 0, monomials, limbs, dense: false };
         let (control, arena) = (&Control::default(), &mut vec![u64::MAX; words]);
         let mut table =
             of_strings(arena, Setting { format, expected: 0, isa: Isa::detect(), control })?;
         let factors = [(1, 0), (-1, 0), (factor, 7)];
-        let multipliers = factors
-            .map(|(n, first)| Multiplier::new(&n.into(), limbs, (first..first + 12).collect()));
+        let numbers = |first: u32| (first..first + 12).map(|number| number * step).collect();
+        let multipliers =
+            factors.map(|(n, first)| Multiplier::new(&n.into(), limbs, numbers(first)));
 
         let room = &mut vec![u64::MAX; 1 << 12];
         let (mut pool, mut sources) = (Pool::new(room, limbs), Vec::new());
@@ -195,7 +198,7 @@ mod tests {
                 let (link, monomials, integers) = &sources[rng.usize(..sources.len())];
                 for (monomial, integer) in monomials.iter().zip(integers) {
                     let (factor, first) = factors[by];
-                    *expected.entry((string, first + monomial)).or_default() +=
+                    *expected.entry((string, (first + monomial) * step)).or_default() +=
                         integer * if negative { -factor } else { factor };
                     entries += 1;
                 }
@@ -217,18 +220,21 @@ mod tests {
 
     #[test]
     fn linked_coefficients_add_up_as_in_a_map_and_zeros_go() {
-        for (shape, factor) in iproduct!([(32, 1), (32, 3), (100, 2), (200, 5)], [-1, -1000]) {
-            compare(shape, factor, 1 << 19).unwrap();
+        let shapes = [(32, 1), (32, 3), (100, 2), (200, 5)];
+        // One region of monomials, several, all 64, and regions of over 64 monomials.
+        for (shape, factor, step) in iproduct!(shapes, [-1, -1000], [1, 9, 227, 228, 1000]) {
+            compare(shape, (factor, step), 1 << 20).unwrap();
         }
     }
 
     #[test]
     fn an_arena_of_any_size_gives_the_sums_or_says_that_it_is_full() {
-        let outcomes = (0..36).map(|step| match compare((32, 2), 3, 1.42f64.powi(step) as usize) {
-            Ok(()) => "sums",
-            Err(Error::Memory) => "full",
-            Err(error) => panic!("{error}"),
-        });
+        let outcomes =
+            (0..36).map(|step| match compare((32, 2), (3, 1), 1.42f64.powi(step) as usize) {
+                Ok(()) => "sums",
+                Err(Error::Memory) => "full",
+                Err(error) => panic!("{error}"),
+            });
         assert_eq!(outcomes.dedup().collect_vec(), ["full", "sums"]);
     }
 }

@@ -105,7 +105,7 @@ impl<'a> Held<'a> {
     pub fn fetch(self, link: Link) {
         let values = self.values.as_ptr().wrapping_add(link.start() * self.limbs);
         prefetch(self.monomials.as_ptr().wrapping_add(link.start()).cast());
-        prefetch(values);
-        prefetch(values.wrapping_add(8));
+        // Those of eight terms.
+        (0..self.limbs.clamp(2, 4)).for_each(|line| prefetch(values.wrapping_add(8 * line)));
     }
 }
