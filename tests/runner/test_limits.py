@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import pytest
 
 import qcommute_rs as qc
-from harness import COMMAND, MANY_TASKS, SQUARE, answers, run
+from harness import CHAIN, COMMAND, MANY_TASKS, SQUARE, answers, run
 from qcommute_rs.runner import report
-from qcommute_rs.runner.forecast import forecast
+from qcommute_rs.runner.forecast import forecast, shortages
 from qcommute_rs.store.reader import Store
 from qcommute_rs.store.records import Tally
 from qcommute_rs.support import progress, resources
@@ -100,6 +100,38 @@ def test_a_run_warns_of_what_will_not_fit(tmp_path, monkeypatch, capsys):
     warnings = capsys.readouterr().err
     assert re.search(r"order 12 will take about [\d.]+ kB of disk, but 19.5 kB is free", warnings)
     assert warnings.count("the rest of the run") == warnings.count("this job ends") == 1
+
+
+@pytest.mark.parametrize(("keep", "peak"), [("all", 62), ("last", 48), ("none", 18)])
+def test_orders_that_are_deleted_on_the_way_count_as_room(tmp_path, monkeypatch, keep, peak):
+    """Orders 1, 2, 3, ... take 1, 2, 4, ... bytes. Order 2 is on disk, and 6 is the last."""
+    sizes = [SimpleNamespace(bytes=n, terms=n, products=n) for n in (0.5, 1, 2)]
+    past = [SimpleNamespace(**vars(size), task_seconds=1, horizon=None) for size in sizes]
+    ahead = forecast(past, threads=1, later=3, keep=keep, spends=keep == "none")
+
+    def topics(disk):
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=disk - 2))
+        return [topic for topic, _ in shortages(3, ahead, 1, tmp_path, 2 * (keep != "all"))]
+
+    assert (topics(peak), topics(peak - 1)) == ([], ["disk"])
+    assert topics(5) == ["disk" if keep == "none" else "disk 3"]
+
+
+@pytest.mark.parametrize(("megabytes", "warns"), [(17, False), (11, True)])
+def test_a_run_that_keeps_nothing_is_warned_by_one_order_and_not_by_two(
+    tmp_path, monkeypatch, capsys, megabytes, warns
+):
+    """The last two orders that are written take 7.6 and 12.2 MB."""
+
+    def usage(_):
+        used = sum(chunk.stat().st_size for chunk in tmp_path.glob("*/*.comm"))
+        return SimpleNamespace(free=megabytes * MB - used)
+
+    monkeypatch.setattr(shutil, "disk_usage", usage)
+    stop_after(monkeypatch, 29)
+    with pytest.raises(KeyboardInterrupt):
+        run(CHAIN, tmp_path, 30, keep="none", threads=1)
+    assert ("disk" in capsys.readouterr().err) == warns
 
 
 @pytest.fixture

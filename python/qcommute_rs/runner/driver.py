@@ -86,7 +86,8 @@ class Driver:
         tasks = plan.tasks
         self._executor.start(tasks, folder if order in stored else None, self._reserve())
         try:
-            self._announce(order, tally)
+            freed = 0 if order - 1 in stored else sum(size for _, size, _ in sources)
+            self._announce(order, horizon, tally, freed)
             self._collect(tasks, tally, journal, spender, began - spent)
         except BaseException:
             records = self._executor.cancel()
@@ -117,11 +118,14 @@ class Driver:
 
     def _spends(self, order: int, horizon: Horizon | None, stored: set[int]) -> bool:
         """Whether the chunks of the order before may go as soon as they have been read."""
-        if self.store.progress.keep != "none" or stored != {order} or order == 0:
+        if stored != {order} or order == 0:
             return False
         source = self.store.manifest(order - 1)
+        return source.bytes >= spending.LEAST_BYTES and self._may_spend(source, horizon)
+
+    def _may_spend(self, source: Manifest, horizon: Horizon | None) -> bool:
         # Whether an order is the first to lose strings shows only in all of its sources.
-        return source.bytes >= spending.LEAST_BYTES and not (horizon and source.horizon is None)
+        return self.store.progress.keep == "none" and not (horizon and source.horizon is None)
 
     def _recover(self, order: int, journal: Journal, tally: Tally, *, needs_chunks: bool) -> float:
         """Take over the tasks that an earlier run finished, and return the time that it spent."""
@@ -151,17 +155,18 @@ class Driver:
         sizes = self._sums_memory[-3:]
         return int(sizes[-1] * min(max((sizes[-1] / sizes[0]) ** 0.5, 1), 8)) if sizes else 0
 
-    def _announce(self, order: int, tally: Tally) -> None:
+    def _announce(self, order: int, horizon: Horizon | None, tally: Tally, freed: int) -> None:
         store, progress = self.store, self.store.progress
         past = [store.manifest(before) for before in range(max(0, order - HISTORY), order)]
         later = max(0, progress.target - order)
-        trusted = trusted_orders(store, order, past)
-        ahead = forecast(past, self._executor.threads, later, progress.keep, trusted=trusted)
+        threads, trusted = self._executor.threads, trusted_orders(store, order, past)
+        spends = bool(past) and self._may_spend(past[-1], horizon)
+        ahead = forecast(past, threads, later, progress.keep, trusted=trusted, spends=spends)
         share = 1.0
         if ahead:
-            expected = ahead.seconds * self._executor.threads
+            expected = ahead.seconds * threads
             share = max(0.05, 1 - tally.total("seconds") / expected) if expected else 1.0
-            for topic, warning in shortages(order, ahead, share, store.path):
+            for topic, warning in shortages(order, ahead, share, store.path, freed):
                 self._reporter.warn(warning, topic)
         self._reporter.begin(order, ahead, share)
 

@@ -21,16 +21,20 @@ HISTORY = 2 * _SPAN + 1
 _SETTLED_TERMS = 50_000
 """The size from which the growth of an order says something of orders far beyond it."""
 _BEYOND_ANY_DISK = 1e24
+_UNSPENT = 0.25
+"""The share of a spent order that is still on disk when the next one peaks."""
 
 
 @dataclass(frozen=True)
 class Forecast:
     seconds: float
     bytes: float
+    lingers: float
+    """The share of the order before that is still on disk when this one peaks."""
     later_seconds: float | None = None
     """The time of all orders after this one, if that can be told."""
     later_bytes: tuple[float, ...] = ()
-    """For as many of those orders as can be told, the disk that the run has added by their end."""
+    """For as many of those as can be told, what this order and the later ones hold at the peak."""
 
 
 def _growth(values: Sequence[float]) -> float:
@@ -39,11 +43,18 @@ def _growth(values: Sequence[float]) -> float:
 
 
 def forecast(
-    past: Sequence[Manifest], threads: int, later: int, keep: str, *, trusted: int | None = None
+    past: Sequence[Manifest],
+    threads: int,
+    later: int,
+    keep: str,
+    *,
+    trusted: int | None = None,
+    spends: bool = False,
 ) -> Forecast | None:
     """Extend the last orders `past` by one, and then by `later` more.
 
     With `trusted`, the growth is known to break off after so many of the later orders.
+    A run that `spends` deletes most of each order while it writes the next.
     """
     if len(past) < 3:
         return None
@@ -52,16 +63,18 @@ def forecast(
     disk = max(_growth([m.bytes for m in past]), _growth([m.terms for m in past]))
     seconds = past[-1].task_seconds * work / threads
     size = 0 if keep == "none" and not later else past[-1].bytes * disk
+    lingers = _UNSPENT if spends else 1.0
     if past[-1].horizon:  # Pruning bends the curve.
-        return Forecast(seconds, size)
+        return Forecast(seconds, size, lingers)
     written = later - (keep == "none")
     count = written if trusted is None else min(written, trusted)
     if later <= _REACH:
         time_left = sum(seconds * work**step for step in range(1, later + 1))
-        ratios = [disk] * count
+        peaks = _peaks(size, [disk] * count, keep, lingers)
     else:
-        time_left, ratios = None, _far_ratios(past, count)
-    return Forecast(seconds, size, time_left, tuple(_added(size, ratios, keep)))
+        # These sizes are already too low by more than spending saves.
+        time_left, peaks = None, _peaks(size, _far_ratios(past, count), keep, 1.0)
+    return Forecast(seconds, size, lingers, time_left, tuple(peaks))
 
 
 def _far_ratios(past: Sequence[Manifest], count: int) -> list[float]:
@@ -84,10 +97,10 @@ def _far_ratios(past: Sequence[Manifest], count: int) -> list[float]:
     return [math.exp(1 / (now + slope * (span / 2 + 1.5 + step))) for step in range(count)]
 
 
-def _added(size: float, ratios: Sequence[float], keep: str) -> Iterator[float]:
+def _peaks(size: float, ratios: Sequence[float], keep: str, lingers: float) -> Iterator[float]:
     total = size
     for ratio in ratios:
-        total = (total if keep == "all" else size) + size * ratio
+        total = (total if keep == "all" else size * lingers) + size * ratio
         size *= ratio
         yield total
         if total > _BEYOND_ANY_DISK:
@@ -109,12 +122,17 @@ def trusted_orders(store: Store, order: int, past: Sequence[Manifest]) -> int | 
     return max(0, min(ends)) if ends else None
 
 
-def shortages(order: int, ahead: Forecast, share: float, path: Path) -> Iterator[tuple[str, str]]:
-    """Yield a topic and a warning for what will not fit, with `share` of the order left to do."""
+def shortages(
+    order: int, ahead: Forecast, share: float, path: Path, freed: int
+) -> Iterator[tuple[str, str]]:
+    """Yield a topic and a warning for what will not fit, with `share` of the order left to do.
+
+    By its end, `freed` bytes of the order before will have been deleted.
+    """
     free = shutil.disk_usage(path).free
-    need = ahead.bytes * share
+    need = ahead.bytes * share - freed * (1 - ahead.lingers)
     room = f"{size_text(free)} is free in {path}"
-    later = [total - (ahead.bytes - need) for total in ahead.later_bytes]
+    later = [total - ahead.bytes * (1 - share) - freed for total in ahead.later_bytes]
     if need > free:
         warning = f"order {order} will take about {size_text(need)} of disk, but {room}."
         yield f"disk {order}", f"{warning} Make room, or see --keep."
