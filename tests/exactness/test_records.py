@@ -42,7 +42,7 @@ def assert_linear_parts_are(moments, quench, sites):
 @pytest.mark.parametrize(
     ("model", "depth", "order"),
     [
-        ("mixed1d", 48, 22),
+        ("mixed1d", 49, 22),
         ("ising2d", 25, 14),
         ("ising3d", 19, 11),
         ("triangular_ising", 19, 11),
@@ -68,7 +68,7 @@ def test_the_lists_begin_as_a_fresh_run_and_agree_with_each_other(tmp_path, mode
 @pytest.mark.parametrize(
     ("model", "depth", "fields"),
     [
-        ("mixed1d", 48, {"h0": 1, "h1": 1}),
+        ("mixed1d", 49, {"h0": 1, "h1": 1}),
         ("ising2d", 25, {"h0": "3.04438"}),
         ("ising3d", 19, {"h0": "5.15813"}),
     ],
