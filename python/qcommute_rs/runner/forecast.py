@@ -22,7 +22,7 @@ _SETTLED_TERMS = 50_000
 """The size from which the growth of an order says something of orders far beyond it."""
 _BEYOND_ANY_DISK = 1e24
 _UNSPENT = 0.25
-"""The share of a spent order that is still on disk when the next one peaks."""
+"""A typical share of a spent order that is still on disk when the next one peaks."""
 
 
 @dataclass(frozen=True)
@@ -70,11 +70,10 @@ def forecast(
     count = written if trusted is None else min(written, trusted)
     if later <= _REACH:
         time_left = sum(seconds * work**step for step in range(1, later + 1))
-        peaks = _peaks(size, [disk] * count, keep, lingers)
+        ratios = [disk] * count
     else:
-        # These sizes are already too low by more than spending saves.
-        time_left, peaks = None, _peaks(size, _far_ratios(past, count), keep, 1.0)
-    return Forecast(seconds, size, lingers, time_left, tuple(peaks))
+        time_left, ratios = None, _far_ratios(past, count)
+    return Forecast(seconds, size, lingers, time_left, tuple(_peaks(size, ratios, keep, lingers)))
 
 
 def _far_ratios(past: Sequence[Manifest], count: int) -> list[float]:
