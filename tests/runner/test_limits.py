@@ -1,6 +1,5 @@
 """Memory limits, the machine's resources, and forecasts."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -192,16 +191,6 @@ def test_growth_as_a_power_of_the_order_raises_no_alarm():
         ahead = forecast(past, threads=1, later=300 - order, keep="all")
         truth = sum(manifest(later).bytes for later in range(order, 301))
         assert 0.8 * truth < ahead.later_bytes[-1] < 1.01 * truth
-
-
-@pytest.mark.parametrize("order", range(30, 39))
-def test_a_far_forecast_for_a_run_that_keeps_nothing_stays_below_its_largest_order(order):
-    record = Path(__file__).parents[2] / "benches" / "records" / "mixed1d.info.json"
-    orders = [
-        SimpleNamespace(**row, horizon=None) for row in json.loads(record.read_text())["orders"]
-    ]
-    ahead = forecast(orders[order - 9 : order], 1, 49 - order, "none", spends=True)
-    assert 0.5 * orders[48].bytes < max(ahead.later_bytes) < orders[48].bytes
 
 
 def test_a_free_chain_and_a_finite_ring_raise_no_alarm(tmp_path, monkeypatch, capsys, laptop):

@@ -70,10 +70,11 @@ def forecast(
     count = written if trusted is None else min(written, trusted)
     if later <= _REACH:
         time_left = sum(seconds * work**step for step in range(1, later + 1))
-        ratios = [disk] * count
+        peaks = _peaks(size, [disk] * count, keep, lingers)
     else:
-        time_left, ratios = None, _far_ratios(past, count)
-    return Forecast(seconds, size, lingers, time_left, tuple(_peaks(size, ratios, keep, lingers)))
+        # These sizes err low, so counting on spending too would warn an order late.
+        time_left, peaks = None, _peaks(size, _far_ratios(past, count), keep, 1.0)
+    return Forecast(seconds, size, lingers, time_left, tuple(peaks))
 
 
 def _far_ratios(past: Sequence[Manifest], count: int) -> list[float]:
