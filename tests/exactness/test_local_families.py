@@ -114,6 +114,28 @@ def test_damaged_chunks_are_repaired_and_the_run_goes_on(tmp_path):
     assert distances(resumed) == distances(fresh)
 
 
+@pytest.mark.parametrize(
+    ("lattice", "order", "group"), [(lattices.kagome(), 8, 6), (lattices.pyrochlore(), 6, 24)]
+)
+def test_the_sites_of_a_cell_stay_apart_under_the_group_that_permutes_them(
+    tmp_path, monkeypatch, lattice, order, group
+):
+    field = sum(map(Z, lattice.sites))
+    hamiltonian = sum(X(a) * X(b) for a, b in lattice.bonds) + h * field
+    model = qc.Model(hamiltonian, field, lattice=lattice, local=True)
+    path = run(model, order - 1, tmp_path / "families").path
+    harness.flip(next(path.glob("4/*.comm")), 40)
+    assert len(qc.verify(path, repair=True, progress=False)) == 1
+    ours = run(model, order, path, resume=True)
+    assert ours.info()["symmetry_order"] == group and qc.verify(path, progress=False) == []
+    monkeypatch.setattr(choice, "choose", lambda model, **_: choice.by_boxes(model, symmetry=True))
+    theirs = run(model, order, tmp_path / "boxes")
+    assert Store.open(path).overlaps(2 * order) == Store.open(theirs.path).overlaps(2 * order)
+    for q in ("G", "K", "L" if group == 24 else "M"):
+        assert ours.moments(q=q) == theirs.moments(q=q)
+    assert ours.quench_coefficients() == theirs.quench_coefficients()
+
+
 def test_a_run_with_odd_moments_stays_with_boxes():
     chiral = sum(X(a) * Y(b) + Z(a) * Z(b) for a, b in TRIANGULAR.bonds) + X(0, 0) + 2 * Y(0, 0)
     model = qc.Model(chiral + 3 * Z(0, 0), Z(0, 0)).as_local()

@@ -20,6 +20,9 @@ import qcommute_rs as qc
 import random_models as models
 import twin
 from qcommute_rs import X, Y, Z
+from qcommute_rs.model import describe
+from qcommute_rs.model.parts import by_place, halves
+from qcommute_rs.runner import choice
 from qcommute_rs.store.reader import Store
 
 SEEDS = range(int(os.environ.get("QCOMMUTE_SEEDS", "1")))
@@ -79,12 +82,12 @@ def twin_overlaps(left, right):
     )
 
 
-def check_against_twin(problem, model, order, path, **options):
+def check_against_twin(problem, model, order, path, step=1, **options):
     store = run(model, order, path, **options)
     parts = densities_of_parts(store)
     streams = [replace(problem, observable=part, imaginary=False).orders() for part in parts]
     orders = list(itertools.islice(zip(*streams, strict=True), order + 1))
-    for k in range(2 * order + 1):
+    for k in range(0, 2 * order + 1, step):
         # Of two neighbouring orders the odd one carries an i, which the left side conjugates.
         sign = -1 if k % 4 == 3 else 1
         found = {
@@ -169,6 +172,41 @@ def test_parts_that_share_a_symmetry(tmp_path, seed, dimension, local, spin):
     pytest.fail("no model had both a symmetry and overlaps")
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("axis", range(3), ids="xyz".__getitem__)
+@pytest.mark.parametrize("dimension", [1, 2, 3], ids="{}D".format)
+def test_families_keep_apart_the_places_that_their_group_permutes(
+    tmp_path, monkeypatch, seed, dimension, axis
+):
+    def placed(model):
+        return describe(model, symmetry=True, parts=by_place(halves(model)))
+
+    def by_families(model, **_):
+        return list(choice.by_families(model, placed(model), symmetry=True))[axis]
+
+    def model_of(problem):
+        a = operator(problem.observable)
+        return qc.Model(operator(problem.hamiltonian), a, probe=3 * a if axis else None, local=True)
+
+    def permutes(problem, _):
+        return any("parts" in g for g in by_families(model_of(problem))["symmetries"])
+
+    arguments = (3 * seed + axis, models.unsummed_skewed, dimension)
+    problem, orders = models.draw(*arguments, accept=permutes)
+    model, order, stores = model_of(problem), len(orders) - 1, []
+    for way in (by_families, lambda model, **_: placed(model)):
+        monkeypatch.setattr(choice, "choose", way)
+        stores.append(check_against_twin(problem, model, order, tmp_path / str(len(stores)), 2))
+    ours, boxes = (
+        [
+            (store.counts(n)[0], store.quench(n), sorted(harness.terms(store.path, n).splitlines()))
+            for n in range(order + 1)
+        ]
+        for store in stores
+    )
+    assert ours == boxes and not stores[0].reads_back
+
+
 def test_odd_moments_follow_a_turn_that_reverses_time(tmp_path):
     """The current along x less that along y: a quarter turn takes R to another R, and L to -L."""
     h = sum(
@@ -249,12 +287,13 @@ def test_a_symmetric_model_has_nothing_more_to_compute(tmp_path, by_boxes, hamil
     assert (tmp_path / "run.json").read_text().startswith('{"qcommute-rs":2,')
 
 
-def test_only_a_lattice_gives_up_symmetry_for_places(tmp_path):
+def test_only_a_lattice_asks_for_places_that_a_symmetry_exchanges(tmp_path):
     """Exchanging the axes keeps A, and exchanges its two places."""
     h = X(0, 0) * (Y(1, 0) + Y(0, 1)) + X(0, 0) + Z(0, 0)
     models = (qc.Model(h, Z(1, 0) + Z(0, 1), lattice=name, local=True) for name in (None, "square"))
     stores = [run(model, 1, tmp_path / str(number)) for number, model in enumerate(models)]
-    assert [(len(s.parts), len(s.description["symmetries"])) for s in stores] == [(1, 2), (2, 1)]
+    assert [(len(s.parts), len(s.description["symmetries"])) for s in stores] == [(1, 2), (2, 2)]
+    assert stores[1].description["symmetries"][1]["parts"] == [1, 0]
 
 
 def test_each_site_of_the_kagome_cell_is_a_part(tmp_path):

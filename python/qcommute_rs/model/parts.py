@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
+from operator import add, sub
 from typing import NamedTuple
 
 from qcommute_rs.model.algebra import Cell, Coefficient, String
+from qcommute_rs.model.group import Symmetry, turn
 from qcommute_rs.model.model import Model
 from qcommute_rs.model.solvers import complex_density
 
@@ -55,6 +57,31 @@ def _centre(support: Sequence[tuple[Cell, int]]) -> Centre:
         tuple(Fraction(sum(axis), len(cells)) for axis in zip(*cells, strict=True)),
         frozenset((site, Fraction(count, len(sites))) for site, count in Counter(sites).items()),
     )
+
+
+def permutation(parts: Sequence[Summand], symmetry: Symmetry) -> list[int]:
+    """Return what each part of a local operator becomes, under a symmetry that keeps its halves."""
+    support = {factor[:2] for part in parts for string in part.terms for factor in string}
+    moved = {
+        (cell, site): tuple(map(add, turn(symmetry.matrix, cell), symmetry.shifts[site]))
+        for cell, site in support
+    }
+    before, after = (
+        map(min, zip(*cells, strict=True))
+        for cells in ((cell for cell, _ in support), moved.values())
+    )
+    back = tuple(map(sub, before, after))
+
+    def image(part: Summand) -> int:
+        factors = (
+            (tuple(map(add, moved[cell, site], back)), symmetry.sites[site], symmetry.letters[a])
+            for cell, site, a in next(iter(part.terms))
+        )
+        string = tuple(sorted(factors))
+        alike = (i for i, other in enumerate(parts) if other[1:] == part[1:])
+        return next(i for i in alike if string in parts[i].terms)
+
+    return list(map(image, parts))
 
 
 def marked(parts: Sequence[Summand]) -> dict[String, Coefficient]:

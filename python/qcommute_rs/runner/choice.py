@@ -11,8 +11,8 @@ from typing import Any
 
 from qcommute_rs._engine import Engine
 from qcommute_rs.model import Model, describe, find_symmetries
-from qcommute_rs.model.parts import by_place, halves
-from qcommute_rs.store.overlaps import is_even_in_time
+from qcommute_rs.model.parts import by_place, halves, marked, permutation
+from qcommute_rs.store.overlaps import is_even_in_time, parts_of
 
 Description = dict[str, Any]
 
@@ -24,8 +24,9 @@ def choose(model: Model, *, symmetry: bool, pruned: bool) -> Description:
     """Return the description that should be fastest. `pruned` says that the run has a `--state`."""
     boxes = by_boxes(model, symmetry=symmetry)
     terms = (*boxes["hamiltonian"], *boxes["observable"])
-    # Only boxes take overlaps.
-    if "parts" in boxes or sum(len(term["factors"]) for term in terms) > _MOST_FACTORS:
+    is_long = sum(len(term["factors"]) for term in terms) > _MOST_FACTORS
+    # Families tell parts apart by their pins, which only a local run has.
+    if is_long or ("parts" in boxes and not model.local):
         return boxes
     families = filter(is_even_in_time, by_families(model, boxes, symmetry=symmetry))
     costs = [
@@ -57,8 +58,13 @@ def by_boxes(model: Model, *, symmetry: bool) -> Description:
 
 def by_families(model: Model, boxes: Description, *, symmetry: bool) -> Iterator[Description]:
     """Yield a description for each axis, with the symmetries that keep it."""
-    found = find_symmetries(model, observable=halves(model)[0].terms) if symmetry else []
-    whole = [element.entry() for element in found]
+    kinds = halves(model)
+    parts = kinds if len(kinds) == len(parts_of(boxes)) else by_place(kinds)
+    observable = marked(kinds) if len(kinds) > 1 else kinds[0].terms
+    whole = []
+    for element in find_symmetries(model, observable=observable) if symmetry else ():
+        images = permutation(parts, element) if parts is not kinds else []
+        whole.append(element.entry() | ({} if images == sorted(images) else {"parts": images}))
     group = max(whole, boxes["symmetries"], key=len)
     for axis in range(3):
         yield {

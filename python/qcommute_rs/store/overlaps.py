@@ -6,7 +6,8 @@ before.
 
 Most runs have one part, and a symmetry that leaves no odd k. They need only the engine's squares.
 Any other has "parts" or "odd" in its description. Several parts are computed as one operator, in
-which the power of one more parameter, the *marker*, is the number of the part.
+which the power of one more parameter, the *marker*, is the number of the part. A run by
+families needs it only to tell the kinds of parts apart, and its symmetries may permute the "parts".
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -49,14 +50,21 @@ def supports_of(description: Description) -> list[set[Support]]:
     return supports
 
 
+def _markers(description: Description) -> list[int]:
+    """Return the marker of each part. By families, that is the first part of its kind."""
+    parts = parts_of(description)
+    return list(map(parts.index, parts) if "axis" in description else range(len(parts)))
+
+
 def with_marker(description: Description) -> Description:
     """Return the description that the engine computes: one observable, with its parts marked."""
     if "parts" not in description:
         return description
+    markers = _markers(description)
 
     def marked(term: Mapping[str, Any]) -> dict[str, Any]:
-        part = term.get("part", 0)
-        coefficient = [{**m, "powers": [*m["powers"], part]} for m in term["coefficient"]]
+        marker = markers[term.get("part", 0)]
+        coefficient = [{**m, "powers": [*m["powers"], marker]} for m in term["coefficient"]]
         return {**term, "coefficient": coefficient}
 
     return {
@@ -90,12 +98,17 @@ def unfold(description: Description, manifest: Manifest, power: int, scale: int)
         quotient = Fraction(total, scale) if total % scale else total // scale
         stars.setdefault((i, j, distance), {})[powers] = quotient
     overlaps: Overlaps = {}
+    unmoved = range(len(parts_of(description)))
+    group = [
+        (matrix_of(g), g.get("parts", unmoved), g["alternating"]) for g in description["symmetries"]
+    ]
     for (i, j, distance), terms in stars.items():
         opposite = {powers: -number for powers, number in terms.items()} if power % 2 else terms
-        for image, reverses in images(description, distance):
-            overlaps[i, j, image] = opposite if reverses else terms
+        for matrix, parts, reverses in group:
+            image = turn(matrix, distance)
+            overlaps[parts[i], parts[j], image] = opposite if reverses else terms
             if power % 2 == 0:
-                overlaps[j, i, _negated(image)] = terms
+                overlaps[parts[j], parts[i], _negated(image)] = terms
     return overlaps
 
 
@@ -104,15 +117,14 @@ def as_squares(description: Description, manifest: Manifest, power: int) -> Sums
     if power % 2 == 0 and "parts" not in description:
         return manifest.squares
     sign = -1 if power % 2 and description["imaginary"] else 1
+    markers, matrices = _markers(description), set(map(matrix_of, description["symmetries"]))
 
     def terms() -> Iterator[tuple[str, str]]:
         for (i, j, distance), own in unfold(description, manifest, power, 1).items():
-            star = (
-                r for image, _ in images(description, distance) for r in (image, _negated(image))
-            )
-            if distance == max(star):
+            images = (turn(matrix, distance) for matrix in matrices)
+            if distance == max(r for image in images for r in (image, _negated(image))):
                 place = f"{_joined(distance)};" if any(distance) else ""
-                marker = (i + j,) if "parts" in description else ()
+                marker = (markers[i] + markers[j],) if "parts" in description else ()
                 for powers, total in own.items():
                     yield place + _joined(powers + marker), digits(sign * total)
 
@@ -127,11 +139,6 @@ def is_self_adjoint(overlaps: Overlaps) -> bool:
     )
 
 
-def images(description: Description, distance: Distance) -> set[tuple[Distance, bool]]:
-    """Return where each symmetry takes `distance`, and whether it also reverses time."""
-    return {(turn(matrix_of(g), distance), g["alternating"]) for g in description["symmetries"]}
-
-
 def is_even_in_time(description: Description, distance: Distance | None = None) -> bool:
     """Whether a symmetry shows that no odd k has an overlap: at `distance`, or else at any."""
     if distance is None:
@@ -141,7 +148,9 @@ def is_even_in_time(description: Description, distance: Distance | None = None) 
     mirrors = {(distance, True)}
     if "parts" not in description:
         mirrors.add((_negated(distance), False))
-    return bool(mirrors & images(description, distance)) or _signs_reverse_time(description)
+    keeping = (g for g in description["symmetries"] if "parts" not in g)
+    images = {(turn(matrix_of(g), distance), g["alternating"]) for g in keeping}
+    return bool(mirrors & images) or _signs_reverse_time(description)
 
 
 def _signs_reverse_time(description: Description) -> bool:

@@ -105,16 +105,20 @@ class Store:
 
     @cached_property
     def engine(self) -> Engine:
-        if not self.reads_back:
+        if not self._has_overlaps:
             return Engine(json.dumps(self.description))
         kinds = self.description.get("parts")
         listed = kinds and sum(not kind["probe"] for kind in kinds)
         return overlapping(self._engine_text, odd="odd" in self.description, listed=listed)
 
     @property
+    def _has_overlaps(self) -> bool:
+        return "odd" in self.description or "parts" in self.description
+
+    @property
     def reads_back(self) -> bool:
         """Whether each task takes overlaps from its own chunk, so that it has to write one."""
-        return "odd" in self.description or "parts" in self.description
+        return self._has_overlaps and "axis" not in self.description
 
     @cached_property
     def _engine_text(self) -> str:

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use qcommute_runtime::{Error, Result};
 use serde::Deserialize;
 
-use crate::model::{Model, Term};
+use crate::model::{Model, Parts, Term};
 use crate::pauli::{self, Cell, Factor, Letter};
 use crate::region::Region;
 use crate::symmetry::Symmetry;
@@ -36,6 +36,8 @@ pub struct Description {
 struct TermText {
     factors: Vec<FactorText>,
     coefficient: Vec<MonomialText>,
+    #[serde(default)]
+    part: usize,
 }
 
 #[derive(Deserialize)]
@@ -60,6 +62,7 @@ struct SymmetryText {
     signs: [i8; 3],
     character: i8,
     alternating: bool,
+    parts: Option<Vec<usize>>,
 }
 
 #[derive(Deserialize)]
@@ -106,8 +109,31 @@ impl Description {
             observable.iter().flat_map(|term| term.string.iter().map(|f| f.shifted(term.corner)));
         let (low, high) = pauli::bounds(factors.map(|factor| factor.cell));
         let local = (self.local && !observable.is_empty()).then_some(Region { low, high });
+        let parts = self.parts()?.filter(|_| local.is_some());
         let Self { dimension, sites, parameters, imaginary, .. } = self;
-        Ok(Model { dimension, sites, parameters, imaginary, hamiltonian, observable, local, group })
+        Ok(Model {
+            dimension,
+            sites,
+            parameters,
+            imaginary,
+            hamiltonian,
+            observable,
+            local,
+            parts,
+            group,
+        })
+    }
+
+    fn parts(&self) -> Result<Option<Parts>> {
+        let of_terms = self.observable.iter().map(|term| term.part).collect_vec();
+        let count = of_terms.iter().unique().count();
+        let image = |g: &SymmetryText| g.parts.clone().unwrap_or_else(|| (0..count).collect());
+        let images = self.symmetries.iter().map(image).collect_vec();
+        if of_terms.iter().any(|&part| part >= count) || !images.iter().all(|g| permutes(g, count))
+        {
+            return Err(invalid("bad parts"));
+        }
+        Ok((count > 1).then_some(Parts { of_terms, images }))
     }
 
     fn term<const D: usize>(&self, text: &TermText) -> Option<Term<D>> {
@@ -175,7 +201,8 @@ mod tests {
         json!({"dimension": 2, "sites": 1, "parameters": ["J"], "imaginary": false,
             "hamiltonian": [bond], "observable": [],
             "symmetries": [{"axes": [1, 0], "flips": [true, false], "sites": [0],
-                "letters": [0, 1, 2], "signs": [1, 1, 1], "character": 1, "alternating": false}]})
+                "letters": [0, 1, 2], "signs": [1, 1, 1], "character": 1, "alternating": false,
+                "parts": null}]})
     }
 
     fn compile(text: &Value) -> Result<Model<3>> {
@@ -202,6 +229,7 @@ mod tests {
             ("/hamiltonian/0/coefficient/0/powers", json!([])),
             ("/symmetries", json!([])),
             ("/symmetries/0", flat),
+            ("/symmetries/0/parts", json!([1])),
             ("/symmetries/0/axes", json!([1, 1])),
             ("/symmetries/0/letters", json!([0, 1, 1])),
         ] {

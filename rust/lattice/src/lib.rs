@@ -10,6 +10,6 @@ mod region;
 mod symmetry;
 
 pub use description::Description;
-pub use model::{Model, Monomial, Term, multiply_monomials};
+pub use model::{Model, Monomial, Parts, Term, multiply_monomials};
 pub use region::Region;
 pub use symmetry::Symmetry;

@@ -30,6 +30,15 @@ fn span<const D: usize>(terms: &[Term<D>]) -> u64 {
     terms.iter().flat_map(|term| term.sides).max().unwrap_or(1) as u64 - 1
 }
 
+/// A local observable that is cut into several parts, which the group permutes.
+#[derive(Clone)]
+pub struct Parts {
+    /// By term of the observable.
+    pub of_terms: Vec<usize>,
+    /// By symmetry: what each part becomes.
+    pub images: Vec<Vec<usize>>,
+}
+
 /// Each term stands for the sum of all its translates, except those of a local observable.
 #[derive(Clone)]
 pub struct Model<const D: usize> {
@@ -44,6 +53,7 @@ pub struct Model<const D: usize> {
     pub observable: Vec<Term<D>>,
     /// If A is not summed over translations: the box of all its terms.
     pub local: Option<Region<D>>,
+    pub parts: Option<Parts>,
     /// One element for each way of moving strings, the identity first.
     pub group: Vec<Symmetry>,
 }

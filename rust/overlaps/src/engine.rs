@@ -1,4 +1,4 @@
-//! An engine whose tasks read their own chunks back, for the overlaps.
+//! An engine whose records have overlaps. By boxes, tasks read their own chunks back for them.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -26,14 +26,14 @@ pub struct Options {
     pub listed: Option<u32>,
 }
 
-/// Compiles the JSON description of a model that goes by boxes.
-pub fn compile(description: &str, options: Options) -> Result<Arc<dyn Engine>> {
-    let (inner, description) = (qcommute_engine::compile(description)?, by_boxes(description)?);
-    Ok(match description.dimension {
-        1 => Arc::new(Overlapping { inner, model: description.compile::<1>()?.into(), options }),
-        2 => Arc::new(Overlapping { inner, model: description.compile::<2>()?.into(), options }),
-        _ => Arc::new(Overlapping { inner, model: description.compile::<3>()?.into(), options }),
-    })
+/// Compiles the JSON description of a model. By families it must be local, and not `odd`.
+pub fn compile(text: &str, options: Options) -> Result<Arc<dyn Engine>> {
+    let (inner, description) = (qcommute_engine::compile(text)?, Description::parse(text)?);
+    match description.dimension {
+        1 => Overlapping::<1>::engine(inner, description, options),
+        2 => Overlapping::<2>::engine(inner, description, options),
+        _ => Overlapping::<3>::engine(inner, description, options),
+    }
 }
 
 /// The overlaps of some `chunks` of `order` with all chunks of the order before.
@@ -45,7 +45,10 @@ pub fn odd_overlaps(
 ) -> Result<DecimalSums> {
     let before =
         order.checked_sub(1).ok_or_else(|| Error::Input("no order comes before 0".into()))?;
-    let (description, room) = (by_boxes(description)?, &mut Room::Bytes(usize::MAX));
+    let (description, room) = (Description::parse(description)?, &mut Room::Bytes(usize::MAX));
+    if description.axis.is_some() {
+        return Err(needs_boxes());
+    }
     let (new, earlier) = (Segments::of(chunks, order)?, Segments::of(earlier, before)?);
     let pass = Pass { new: &new, earlier: Some(&earlier), even: false, marked, control };
     match description.dimension {
@@ -61,21 +64,41 @@ pub fn chunk_of(record: &Record, directory: &Path) -> Option<Chunk> {
     Some(Chunk { path: directory.join(record.file.as_ref()?), bytes: record.bytes, checksum })
 }
 
-fn by_boxes(description: &str) -> Result<Description> {
-    let description = Description::parse(description)?;
-    match description.axis {
-        None => Ok(description),
-        Some(_) => Err(Error::Input("overlaps need a run by boxes".into())),
-    }
+fn needs_boxes() -> Error {
+    Error::Input("these overlaps need a run by boxes".into())
+}
+
+/// The overlaps among the squares of a run whose pins tell its parts apart.
+fn by_pins(record: &Record, order: u32) -> DecimalSums {
+    let overlap = |(key, sum): (&String, &String)| {
+        let (pair, marked) = key.rsplit_once(';')?;
+        let powers = marked.rsplit_once(',').map_or("", |(powers, _)| powers);
+        Some((format!("{},{pair};{powers}", 2 * order), sum.clone()))
+    };
+    record.squares.iter().filter_map(overlap).collect()
 }
 
 struct Overlapping<const D: usize> {
     inner: Arc<dyn Engine>,
     model: Arc<Model<D>>,
     options: Options,
+    /// Whether it goes by families, which take the overlaps as they build an order.
+    pinned: bool,
 }
 
 impl<const D: usize> Overlapping<D> {
+    fn engine(
+        inner: Arc<dyn Engine>,
+        description: Description,
+        options: Options,
+    ) -> Result<Arc<dyn Engine>> {
+        let (pinned, model) = (description.axis.is_some(), Arc::new(description.compile::<D>()?));
+        if pinned && (options.odd || model.parts.is_none()) {
+            return Err(needs_boxes());
+        }
+        Ok(Arc::new(Self { inner, model, options, pinned }))
+    }
+
     /// Whether the jobs of a task have the earlier segments of their own class after their sources.
     /// A pruned order has no moments.
     fn looks_back(&self, task: &Task) -> bool {
@@ -144,6 +167,10 @@ impl<const D: usize> Engine for Overlapping<D> {
         let (started, mut own) = (Instant::now(), task.clone());
         let earlier = self.looks_back(task).then(|| Self::take_earlier(&mut own, &task.chunks));
         let record = self.inner.run(&own, directory, workspace, control)?;
+        if self.pinned {
+            let overlaps = by_pins(&record, task.order);
+            return Ok(self.with_overlaps(record, overlaps));
+        }
         let Some(chunk) = directory.and_then(|directory| chunk_of(&record, directory)) else {
             return Err(Error::Input("overlaps need a directory for each task's chunk".into()));
         };
@@ -162,7 +189,10 @@ impl<const D: usize> Engine for Overlapping<D> {
 
     fn audit(&self, order: u32, chunk: &Chunk, control: &Control) -> Result<Record> {
         let record = self.inner.audit(order, chunk, control)?;
-        let overlaps = self.overlaps((chunk, order), None, Room::Bytes(usize::MAX), control)?;
+        let overlaps = match self.pinned {
+            true => by_pins(&record, order),
+            false => self.overlaps((chunk, order), None, Room::Bytes(usize::MAX), control)?,
+        };
         Ok(self.with_overlaps(record, overlaps))
     }
 

@@ -7,7 +7,9 @@
 //! they are journalled, resumed and sent between machines like any others.
 //!
 //! Several parts O_i are computed as one observable, in which the last parameter is a *marker*: its
-//! power is i. Every symmetry of the run has to keep each part, with one and the same sign.
+//! power is i. Every symmetry of the run has to keep each part, with one and the same sign. A local
+//! run by families has pins to tell its parts apart, so there symmetries may permute those that share
+//! a marker.
 
 mod cursor;
 mod engine;

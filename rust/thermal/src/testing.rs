@@ -30,6 +30,7 @@ pub fn chain(hamiltonian: &[&str]) -> Model<3> {
         hamiltonian: terms(hamiltonian),
         observable: terms(&["Z"]),
         local: None,
+        parts: None,
         group: vec![Symmetry::identity(1)],
     }
 }

@@ -2,6 +2,7 @@
 
 use std::array::from_fn;
 
+use itertools::Itertools;
 use qcommute_lattice::Model;
 use qcommute_lattice::pauli::Cell;
 use qcommute_runtime::Result;
@@ -15,6 +16,7 @@ use crate::tally::{Tally, images};
 
 impl<const D: usize> Geometry for &Model<D> {
     type Place = Cell<D>;
+    type Distance = Cell<D>;
     type Fixer = PlaceMap;
 
     #[inline(always)]
@@ -23,7 +25,7 @@ impl<const D: usize> Geometry for &Model<D> {
     }
 
     #[inline(always)]
-    fn distance(from: Cell<D>, to: Cell<D>) -> Cell<D> {
+    fn distance(&self, from: Cell<D>, to: Cell<D>) -> Cell<D> {
         from_fn(|axis| to[axis] - from[axis])
     }
 
@@ -31,8 +33,8 @@ impl<const D: usize> Geometry for &Model<D> {
         images::star(self, distance)
     }
 
-    fn coordinates(&self, distance: Cell<D>) -> Vec<i64> {
-        distance.to_vec()
+    fn label(&self, distance: Cell<D>) -> String {
+        distance.iter().join(",")
     }
 }
 

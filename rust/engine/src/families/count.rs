@@ -99,10 +99,13 @@ impl<'a> Counter<'a> {
             stabilisers.extend((size > 1).then_some((row, size)));
         }
         let weight = hot!(self.isa, self.number_counts(family, block));
-        let group = space.symmetries() as u64;
+        let (group, before) = (space.symmetries() as u64, tally.strings);
         let bits = self.adder.add(block, &stabilisers, &self.numbers, group, tally)?;
-        if let Some(distances) = &mut self.distances {
-            hot!(self.isa, distances.add((family, fold), block, &self.adder))?;
+        if let Some(distances) = &mut self.distances
+            && let Some(strings) =
+                hot!(self.isa, distances.add((family, fold), block, &self.adder))?
+        {
+            tally.strings = before + strings;
         }
         Ok((bits, weight))
     }

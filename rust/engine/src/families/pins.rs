@@ -4,6 +4,8 @@
 //! It lies in the cell where the box of A begins, and a symmetry moves it as it moves A. So a family
 //! holds all translates of its strings. Pins are the lowest bits of its masks, which puts the
 //! translates of a string side by side, and they have no say in which image stands for a string.
+//!
+//! If A is cut into parts, each has a site of its own for its pins, and symmetries may permute those.
 
 use itertools::Itertools;
 use qcommute_runtime::Result;
@@ -17,9 +19,10 @@ use crate::tally::Tally;
 use crate::tally::adder::Adder;
 use crate::tally::pairs::{Geometry, Pairs};
 
-/// A place is the site of a pin.
+/// A place is the site of a pin. A distance is two of those, with the first moved to the origin's cell.
 impl Geometry for &Space {
     type Place = Site;
+    type Distance = [Site; 2];
     type Fixer = Map;
 
     #[inline(always)]
@@ -28,21 +31,27 @@ impl Geometry for &Space {
     }
 
     #[inline(always)]
-    fn distance(from: Site, to: Site) -> Site {
-        to - from
+    fn distance(&self, from: Site, to: Site) -> [Site; 2] {
+        [from, to].map(|site| site - self.cell_of(from))
     }
 
-    fn star(&self, distance: Site) -> Vec<Site> {
+    fn star(&self, distance: [Site; 2]) -> Vec<[Site; 2]> {
         let image = |symmetry| {
-            let [from, to] =
-                [0, distance].map(|at| Space::image(self, Map { symmetry, shift: 0 }, at));
-            [to - from, from - to]
+            let [from, to] = distance.map(|at| Space::image(self, Map { symmetry, shift: 0 }, at));
+            [self.distance(from, to), self.distance(to, from)]
         };
         (0..self.symmetries() as u32).flat_map(image).sorted_by(|a, b| b.cmp(a)).dedup().collect()
     }
 
-    fn coordinates(&self, distance: Site) -> Vec<i64> {
-        self.cell(distance)
+    fn label(&self, [from, to]: [Site; 2]) -> String {
+        let [moved, fixed] = [to, from].map(|pin| self.in_cell(pin) - self.cell_sites);
+        let cell = self.cell(to).iter().join(",");
+        if self.has_parts() { format!("{moved},{fixed};{cell}") } else { cell }
+    }
+
+    #[inline(always)]
+    fn has_parts(&self) -> bool {
+        self.pin_sites > 1
     }
 }
 
@@ -57,6 +66,9 @@ pub struct Distances<'a> {
     /// By row of the block at hand: its pin, and whether its other bits differ from the row before.
     places: Vec<Site>,
     changes: Vec<bool>,
+    /// Those of the last string, as `Pairs::begin` takes them, and the cell of its last pin.
+    fixers: Vec<(Map, bool)>,
+    cell: Option<Site>,
     sites: Vec<Site>,
     images: Canonical,
 }
@@ -64,9 +76,9 @@ pub struct Distances<'a> {
 impl<'a> Distances<'a> {
     /// For the blocks that go to `adder`. `None` for a summed run.
     pub fn new(space: &'a Space, order: u32, adder: &Adder<'a>) -> Option<Self> {
-        let (pins, last, places, changes, sites, images) = Default::default();
+        let (pins, last, places, changes, fixers, cell, sites, images) = Default::default();
         let pairs = space.is_local().then(|| Pairs::new(space, adder))?;
-        Some(Self { space, order, pairs, pins, last, places, changes, sites, images })
+        Some(Self { space, order, pairs, pins, last, places, changes, fixers, cell, sites, images })
     }
 
     /// Comes before the blocks of each family, which must have all translates of its strings.
@@ -74,31 +86,45 @@ impl<'a> Distances<'a> {
         (self.pins, self.last) = (family.pins(self.space), None);
     }
 
+    /// If A has parts, it counts the block's strings: once each, however many parts have them.
     #[inline(always)]
     pub fn add(
         &mut self,
         (family, fold): (&Family, Option<(&Fold, &Keys)>),
         block: &Block,
         adder: &Adder,
-    ) -> Result<()> {
+    ) -> Result<Option<u64>> {
         self.survey(family, block);
-        let Self { space, order, pairs, pins, places, changes, sites, images, .. } = self;
-        let pure = family.size() == 0;
-        for row in changes.iter().positions(|&changes| changes) {
-            if let Some((fold, keys)) = fold {
-                pairs.begin(row, fold.fixers_of_translates(keys, &keys.of(block, row)));
-            } else if pure {
-                sites.clear();
-                let mask = without(pins, block, row);
-                sites.extend(members(&mask).map(|bit| family.sites[bit]));
-                space.smallest(sites, images);
-                let signed = |&map| (map, space.negates_pure(map, *order, sites.len() + 1));
-                pairs.begin(row, images.maps[1..].iter().map(signed));
-            } else {
-                pairs.begin(row, []);
+        let Self {
+            space, order, pairs, pins, places, changes, fixers, cell, sites, images, ..
+        } = self;
+        let (pure, mut strings) = (family.size() == 0, space.has_parts().then_some(0));
+        for (row, (&changes, &pin)) in changes.iter().zip(&*places).enumerate() {
+            if changes {
+                fixers.clear();
+                if let Some((fold, keys)) = fold {
+                    fixers.extend(fold.fixers_of_translates(keys, &keys.of(block, row)));
+                } else if pure {
+                    sites.clear();
+                    let mask = without(pins, block, row);
+                    sites.extend(members(&mask).map(|bit| family.sites[bit]));
+                    space.smallest(sites, images);
+                    let signed = |&map| (map, space.negates_pure(map, *order, sites.len() + 1));
+                    fixers.extend(images.maps[1..].iter().map(signed));
+                }
+                pairs.begin(row, fixers.iter().copied());
+                *cell = None;
+            }
+            if let Some(strings) = &mut strings
+                && cell.replace(space.cell_of(pin)) != *cell
+            {
+                let cells =
+                    fixers.iter().map(|&(map, _)| space.cell_of(Space::image(space, map, pin)));
+                let stabiliser = 1 + cells.filter(|&image| Some(image) == *cell).count();
+                *strings += (space.symmetries() / stabiliser) as u64;
             }
         }
-        pairs.add(block, places.iter().copied(), adder)
+        pairs.add(block, places.iter().copied(), adder).map(|()| strings)
     }
 
     /// Fills `places` and `changes`.

@@ -71,10 +71,10 @@ pub struct Canonical {
 pub struct Space {
     pub(super) axis: Letter,
     dimension: usize,
-    /// Not counting that of the pins.
+    /// Not counting those of the pins.
     pub(super) cell_sites: usize,
-    /// In a local run, the site of the cell that holds the pins.
-    pin: Option<usize>,
+    /// The further sites of the cell, which hold pins: in a local run, one for each part of A.
+    pub(super) pin_sites: usize,
     site_bits: u32,
     digit_bits: u32,
     /// By digit from the lowest, then by symmetry: the image of one step.
@@ -103,8 +103,9 @@ impl Space {
         if axis > 2 || model.group.iter().any(|g| g.letters[axis] != axis) {
             return Err(Error::Input("families need a group that keeps their axis".into()));
         }
-        let pin = model.local.map(|_| model.sites);
-        let last_site = pin.unwrap_or(model.sites - 1);
+        let parts = model.parts.as_ref();
+        let pin_sites = model.local.map_or(0, |_| parts.map_or(1, |parts| parts.images[0].len()));
+        let last_site = model.sites + pin_sites - 1;
         let site_bits = limbs::width(last_site as u64) as u32;
         let digit_bits = ((60 - site_bits) / D as u32).min(40);
         let pack = |cell: [i64; D], site: usize| {
@@ -138,13 +139,16 @@ impl Space {
         for site in 0..model.sites {
             origins.extend(model.group.iter().map(|g| pack(shift(g, site), g.sites[site])));
         }
-        origins.extend(model.drifts().into_iter().map(|drift| pack(drift, model.sites)));
+        for part in 0..pin_sites {
+            let site = |g: usize| model.sites + parts.map_or(0, |parts| parts.images[g][part]);
+            origins.extend(model.drifts().into_iter().zip(0..).map(|(to, g)| pack(to, site(g))));
+        }
         let [a, b, c] = [0, 1, 2].map(|role| (axis + role) % 3);
         let recolourings = model.group.iter().map(|g| {
             let at = |order| Recolouring {
                 swaps: g.letters[b] == c,
                 // A pin is counted among the set bits, but has no sign.
-                negative: g.negates([0; 3], order) ^ (pin.is_some() && g.negated[a]),
+                negative: g.negates([0; 3], order) ^ (pin_sites > 0 && g.negated[a]),
                 inside: g.negated[b] != g.negated[c],
                 outside: g.negated[a],
             };
@@ -165,9 +169,10 @@ impl Space {
         };
         let (hamiltonian, mut observable) = (terms(&model.hamiltonian), terms(&model.observable));
         if let Some(region) = model.local {
-            for (packed, term) in observable.iter_mut().zip(&model.observable) {
+            for (number, term) in model.observable.iter().enumerate() {
                 let cell = from_fn(|axis| region.low[axis] - term.corner[axis]);
-                packed.factors.push((pack(cell, model.sites), axis));
+                let site = model.sites + parts.map_or(0, |parts| parts.of_terms[number]);
+                observable[number].factors.push((pack(cell, site), axis));
             }
         }
         let mut anchors = vec![Vec::new(); last_site + 1];
@@ -179,7 +184,7 @@ impl Space {
             axis,
             dimension: D,
             cell_sites: model.sites,
-            pin,
+            pin_sites,
             site_bits,
             digit_bits,
             steps,
@@ -203,12 +208,12 @@ impl Space {
     }
 
     pub(super) fn is_local(&self) -> bool {
-        self.pin.is_some()
+        self.pin_sites > 0
     }
 
     #[inline(always)]
     pub(super) fn is_pin(&self, site: Site) -> bool {
-        self.pin == Some(self.in_cell(site))
+        self.in_cell(site) >= self.cell_sites
     }
 
     /// The letter of a site, by whether it is in the skeleton and whether its bit is set.
@@ -230,6 +235,12 @@ impl Space {
     #[inline(always)]
     pub(super) fn in_cell(&self, site: Site) -> usize {
         (site & ((1 << self.site_bits) - 1)) as usize
+    }
+
+    /// The first site of its cell.
+    #[inline(always)]
+    pub(super) fn cell_of(&self, site: Site) -> Site {
+        site - self.in_cell(site) as Site
     }
 
     #[inline(always)]
@@ -302,7 +313,7 @@ impl Space {
         }
         let mut lowest = Site::MAX;
         for (least, sum) in least.iter_mut().zip(&mut *sums) {
-            *least -= self.in_cell(*least) as Site;
+            *least = self.cell_of(*least);
             *sum = sum.wrapping_sub(least.wrapping_mul(set.len() as Site));
             lowest = lowest.min(*sum);
         }

@@ -120,10 +120,11 @@ impl<const D: usize> OrbitSource<D> for OrbitStream<D> {
                 continue;
             };
             let (strings, row) = (cursors[first].reader.strings(), cursors[first].row);
-            let wanted = !strings.string(row).is_empty();
-            if wanted {
+            let wanted = !strings.string(row).is_empty() && {
                 strings.factors(row, string);
-                orbit.expand((model, drifts), stored.order, string);
+                orbit.expand((model, drifts), stored.order, string)
+            };
+            if wanted {
                 orbit.take_coefficient(strings, row, &stored.scale);
             }
             if !cursors[first].step(&stored.chunks)? {
@@ -149,12 +150,13 @@ impl<const D: usize> Orbit<D> {
         }
     }
 
+    /// False if a symmetry negates the string. Then it is stored for parts of A that cancel in it.
     fn expand(
         &mut self,
         (model, drifts): (&Model<D>, &[Cell<D>]),
         order: u32,
         representative: &mut Vec<Factor<D>>,
-    ) {
+    ) -> bool {
         let counts = pauli::count_letters(representative);
         self.members.resize_with(model.group.len(), Default::default);
         for (g, ((image, negative), symmetry)) in
@@ -178,5 +180,6 @@ impl<const D: usize> Orbit<D> {
                 .sort_by(|(a, _), (b, _)| (a != representative, a).cmp(&(b != representative, b)));
             self.members.dedup();
         }
+        self.members.get(1).is_none_or(|(image, _)| image != representative)
     }
 }

@@ -106,6 +106,14 @@ impl Reporting {
     }
 }
 
+/// The distances that the group makes of one another.
+#[derive(PartialEq, Eq, Hash)]
+pub struct Star {
+    /// That of the largest.
+    pub label: String,
+    pub size: usize,
+}
+
 /// The distances at which the group makes every moment the same as at `distance`, the largest first.
 /// A distance and its opposite always agree.
 pub fn star<const D: usize>(model: &Model<D>, distance: Cell<D>) -> Vec<Cell<D>> {

@@ -17,7 +17,7 @@ use qcommute_runtime::{Error, Result};
 use rug::Integer;
 use rustc_hash::FxHashMap;
 
-use images::Reporting;
+use images::{Reporting, Star};
 
 /// A polynomial as it goes to Python: powers and integers in decimal.
 pub type DecimalSums = BTreeMap<String, String>;
@@ -58,8 +58,8 @@ pub struct Tally {
     pub bytes: usize,
     /// The sum of s^2 |stabiliser| over orbits.
     squares: FxHashMap<Monomial, Integer>,
-    /// In a local run, the like of `squares` for each star of distances, by its largest.
-    pub(crate) distances: FxHashMap<Vec<i64>, FxHashMap<Monomial, Integer>>,
+    /// In a local run, the like of `squares` for each star of distances.
+    pub(crate) distances: FxHashMap<Star, FxHashMap<Monomial, Integer>>,
     /// The sum of s over the representatives with given letter counts on each site of the cell.
     sums: FxHashMap<Vec<Counts>, FxHashMap<Monomial, Integer>>,
 }
@@ -67,14 +67,14 @@ pub struct Tally {
 impl Tally {
     /// The sum of r_P^2 over all strings, and in a local run that of r_P times r_P at a distance.
     pub fn squares<const D: usize>(&self, model: &Model<D>, order: u32) -> DecimalSums {
+        let stars = self.distances.iter();
+        let stars = stars.map(|(star, totals)| (format!("{};", star.label), star.size, totals));
         let mut squares = DecimalSums::new();
-        for (distance, totals) in self.distances.iter().chain([(&vec![0; D], &self.squares)]) {
-            let star = images::star(model, std::array::from_fn(|axis| distance[axis]));
-            let sum =
-                |sum: &Integer| (sum.clone() / (model.group.len() * star.len())) << (2 * order);
-            squares.extend(decimal(
-                totals.iter().map(|(powers, total)| (moment_key(distance, powers), sum(total))),
-            ));
+        for (label, size, totals) in stars.chain([(String::new(), 1, &self.squares)]) {
+            squares.extend(decimal(totals.iter().map(|(powers, total)| {
+                let sum = (total.clone() / (model.group.len() * size)) << (2 * order);
+                (format!("{label}{}", powers.iter().format(",")), sum)
+            })));
         }
         squares
     }

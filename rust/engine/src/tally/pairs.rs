@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::Tally;
 use super::adder::Adder;
+use super::images::Star;
 use super::squares::{Bounds, Digits};
 use super::totals::{DIGIT_BITS, Totals, to_digits};
 use crate::chunk::block::{Block, MAX_STRINGS};
@@ -23,14 +24,21 @@ const NUMBER_BYTES: usize = 80;
 
 /// How a way writes places, and the distances between them.
 pub trait Geometry {
-    type Place: Copy + Eq + Hash;
+    type Place: Copy + Eq;
+    type Distance: Copy + Eq + Hash;
     type Fixer;
 
     fn image(&self, fixer: &Self::Fixer, place: Self::Place) -> Self::Place;
-    fn distance(from: Self::Place, to: Self::Place) -> Self::Place;
+    fn distance(&self, from: Self::Place, to: Self::Place) -> Self::Distance;
     /// As `images::star`.
-    fn star(&self, distance: Self::Place) -> Vec<Self::Place>;
-    fn coordinates(&self, distance: Self::Place) -> Vec<i64>;
+    fn star(&self, distance: Self::Distance) -> Vec<Self::Distance>;
+    /// As the keys of a record's `squares` have it.
+    fn label(&self, distance: Self::Distance) -> String;
+
+    /// Whether places differ in kind, so that the plain squares would mix their moments.
+    fn has_parts(&self) -> bool {
+        false
+    }
 }
 
 pub struct Pairs<'a, G: Geometry> {
@@ -50,9 +58,8 @@ pub struct Pairs<'a, G: Geometry> {
 /// Sums for each star of distances, by the product of monomials.
 struct Stars<G: Geometry> {
     geometry: G,
-    numbers: FxHashMap<G::Place, usize>,
-    /// Each with the largest distance of its star.
-    sums: Vec<(G::Place, Totals)>,
+    numbers: FxHashMap<G::Distance, usize>,
+    sums: Vec<(Star, Totals)>,
     columns: usize,
     bytes: usize,
 }
@@ -134,10 +141,14 @@ impl<'a, G: Geometry> Pairs<'a, G> {
         }
         minus.iter_mut().zip(&*plus).for_each(|(minus, plus)| *minus = -plus);
         let left = Digits { block: rows, codes, digits: plus, width, bounds: *bounds };
+        let parts = stars.geometry.has_parts();
         for ends in strings[..=count].windows(2) {
             let ((first, from), (end, to)) = (ends[0], ends[1]);
             for j in first..end {
                 bounds.control.check()?;
+                if parts {
+                    stars.add((places[j], places[j]), 1, (left, j), (left, j))?;
+                }
                 // The pairs with i below j add the same to each star.
                 for (i, &place) in places[..end].iter().enumerate().skip(j + 1) {
                     stars.add((places[j], place), 2, (left, i), (left, j))?;
@@ -146,7 +157,7 @@ impl<'a, G: Geometry> Pairs<'a, G> {
                     let right = Digits { digits: if *negative { minus } else { plus }, ..left };
                     let image = stars.geometry.image(fixer, places[j]);
                     for (i, &place) in places[..end].iter().enumerate().skip(j) {
-                        if place != image {
+                        if parts || place != image {
                             let weight = 1 + u32::from(i != j);
                             stars.add((image, place), weight, (left, i), (right, j))?;
                         }
@@ -159,9 +170,8 @@ impl<'a, G: Geometry> Pairs<'a, G> {
 
     pub fn finish(mut self, adder: &Adder, tally: &mut Tally) -> Result<()> {
         self.close(self.strings.len(), adder)?;
-        for (distance, sums) in &self.stars.sums {
-            let distance = self.stars.geometry.coordinates(*distance);
-            let totals = tally.distances.entry(distance).or_default();
+        for (star, sums) in self.stars.sums {
+            let totals = tally.distances.entry(star).or_default();
             sums.finish(|label, sum| {
                 let [a, b] = label.map(|number| &adder.monomials[number as usize]);
                 *totals.entry(multiply_monomials(a, b)).or_default() += sum;
@@ -174,15 +184,16 @@ impl<'a, G: Geometry> Pairs<'a, G> {
 impl<G: Geometry> Stars<G> {
     #[cold]
     #[inline(never)]
-    fn insert(&mut self, distance: G::Place) -> usize {
+    fn insert(&mut self, distance: G::Distance) -> usize {
         let (star, number) = (self.geometry.star(distance), self.sums.len());
         self.bytes += NUMBER_BYTES * star.len() + 2 * size_of::<Totals>();
-        self.sums.push((star[0], Totals::new(self.columns)));
+        let label = self.geometry.label(star[0]);
+        self.sums.push((Star { label, size: star.len() }, Totals::new(self.columns)));
         self.numbers.extend(star.into_iter().map(|member| (member, number)));
         number
     }
 
-    /// Adds `weight` times the product of the coefficients of two rows, at two places that differ.
+    /// Adds `weight` times the product of the coefficients of two rows, at two places.
     #[inline(always)]
     fn add<W: Width>(
         &mut self,
@@ -191,7 +202,7 @@ impl<G: Geometry> Stars<G> {
         (left, i): (Digits<W>, usize),
         (right, j): (Digits<W>, usize),
     ) -> Result<()> {
-        let distance = G::distance(from, to);
+        let distance = self.geometry.distance(from, to);
         let star = self.numbers.get(&distance).copied().unwrap_or_else(|| self.insert(distance));
         let sums = &mut self.sums[star].1;
         for (&a, x) in left.of(left.block.terms(i)) {
