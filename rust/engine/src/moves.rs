@@ -2,11 +2,12 @@
 
 use std::array;
 use std::collections::BTreeMap;
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
 use itertools::Itertools;
 use qcommute_lattice::pauli::{self, Cell, Commutator, Counts, Factor, IDENTITY, Letter};
 use qcommute_lattice::{Region, Term};
+use rustc_hash::FxHashMap;
 
 /// A term on k sites has 4^k / 2 moves, so larger terms get a parity test instead.
 pub const MAX_TERM_SITES: usize = 4;
@@ -35,12 +36,13 @@ pub struct Change<const D: usize> {
     pub high: Cell<D>,
 }
 
+/// A change, with the moves that can cause it.
+pub type Causes<const D: usize> = (Change<D>, Vec<usize>);
+
 pub struct Moves<const D: usize> {
     pub all: Vec<Move<D>>,
-    /// Each possible change, with the moves that can cause it.
-    pub changes: Vec<(Change<D>, Vec<usize>)>,
-    /// Where each run of `changes` with the same letter counts lies.
-    runs: Vec<Range<usize>>,
+    /// All changes, by what it adds to counts and sides.
+    changes: FxHashMap<([i32; 3], Cell<D>), Vec<Causes<D>>>,
 }
 
 impl<const D: usize> Change<D> {
@@ -136,16 +138,22 @@ impl<const D: usize> Moves<D> {
         for (index, step) in all.iter().enumerate() {
             step.changes().for_each(|change| changes.entry(change).or_default().push(index));
         }
-        let (changes, mut start) = (Vec::from_iter(changes), 0);
-        let runs = changes.chunk_by(|a, b| a.0.counts == b.0.counts).map(|run| {
-            start += run.len();
-            start - run.len()..start
-        });
-        Some(Self { all, runs: runs.collect(), changes })
+        let mut alike = FxHashMap::<_, Vec<_>>::default();
+        for (change, moves) in changes {
+            let growth = array::from_fn(|axis| change.high[axis] - change.low[axis]);
+            alike.entry((change.counts, growth)).or_default().push((change, moves));
+        }
+        Some(Self { all, changes: alike })
     }
 
-    /// The `changes`, in runs that have the same letter counts.
-    pub fn by_counts(&self) -> impl Iterator<Item = &[(Change<D>, Vec<usize>)]> {
-        self.runs.iter().map(|run| &self.changes[run.clone()])
+    pub fn changes(&self) -> impl Iterator<Item = &Causes<D>> {
+        self.changes.values().flatten()
+    }
+
+    /// Those `changes` that lead from some letter counts and sides to others.
+    pub fn between(&self, from: (Counts, Cell<D>), to: (Counts, Cell<D>)) -> &[Causes<D>] {
+        let counts = array::from_fn(|letter| to.0[letter].wrapping_sub(from.0[letter]) as i32);
+        let growth = array::from_fn(|axis| to.1[axis] - from.1[axis]);
+        self.changes.get(&(counts, growth)).map_or(&[], Vec::as_slice)
     }
 }

@@ -4,6 +4,8 @@ mod control;
 mod error;
 mod pages;
 pub mod simd;
+#[cfg(target_arch = "x86_64")]
+pub mod wide;
 
 pub use control::Control;
 pub use error::{Error, Result};

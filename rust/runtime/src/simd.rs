@@ -185,6 +185,9 @@ pub enum Isa {
     Portable,
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    /// As `Avx2`, but for the loops that ask for it by name.
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx2, crate::wide::Avx512),
 }
 
 impl Isa {
@@ -197,9 +200,27 @@ impl Isa {
             && is_x86_feature_detected!("lzcnt")
             && is_x86_feature_detected!("popcnt")
         {
-            return Self::Avx2(Avx2(()));
+            let (simd, wide) = (Avx2(()), crate::wide::Avx512::detect());
+            return wide.map_or(Self::Avx2(simd), |wide| Self::Avx512(simd, wide));
         }
         Self::Portable
+    }
+
+    /// All that this processor has, from the least up.
+    pub fn all() -> Vec<Self> {
+        match Self::detect() {
+            Self::Portable => vec![Self::Portable],
+            #[cfg(target_arch = "x86_64")]
+            best @ Self::Avx2(_) => vec![Self::Portable, best],
+            #[cfg(target_arch = "x86_64")]
+            best @ Self::Avx512(simd, _) => vec![Self::Portable, Self::Avx2(simd), best],
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn wide(self) -> Option<crate::wide::Avx512> {
+        if let Self::Avx512(_, wide) = self { Some(wide) } else { None }
     }
 
     pub fn vectorise<V: Vectorised>(self, work: V) -> V::Output {
@@ -207,7 +228,7 @@ impl Isa {
             Self::Portable => portably(work),
             // SAFETY: an `Avx2` is made only once the features are detected.
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => unsafe { with_avx2(work, simd) },
+            Self::Avx2(simd) | Self::Avx512(simd, _) => unsafe { with_avx2(work, simd) },
         }
     }
 

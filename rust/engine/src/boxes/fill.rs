@@ -41,7 +41,7 @@ impl<'a, const D: usize> Filler<'a, D> {
         liouvillian: &'a Liouvillian<D>,
         (task, job): (&'a Task, &'a Job),
         reader: &mut Option<SegmentReader>,
-        room: usize,
+        (room, written): (usize, bool),
     ) -> Result<Self> {
         let (model, class) = (&*liouvillian.model, job.piece.class);
         let (order, chunks) = (task.order, &task.chunks[..]);
@@ -53,7 +53,11 @@ impl<'a, const D: usize> Filler<'a, D> {
             )
         } else {
             let mut products = FxHashSet::default();
-            for sources in job.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
+            // Without parameters there is one monomial, and no need to open the sources for it.
+            let numeric = model.parameters.is_empty();
+            products.extend(numeric.then(Monomial::new));
+            let letters = |source: &Source| source.segment.class.boxed::<D>().map(|class| class.0);
+            for sources in job.sources.chunk_by(|a, b| letters(a) == letters(b)).filter(|_| !numeric) {
                 let terms = terms_between(liouvillian, sources[0].segment.class, class);
                 let factors = terms.iter().flat_map(|&term| &model.hamiltonian[term].coefficient);
                 let factors: Vec<_> = factors.map(|(factor, _)| factor).sorted().dedup().collect();
@@ -77,7 +81,7 @@ impl<'a, const D: usize> Filler<'a, D> {
             columns.extend(places.columns());
         }
         let (places, dense) = (model.local.map_or(0, |_| D), is_dense(&job.sources, monomials));
-        let format = Format { string_bits, columns, places, monomials, limbs, dense };
+        let format = Format { string_bits, columns, places, monomials, limbs, dense, sorted: written || places > 0 };
         // A `Placer` moves the keys up in any case, so until then they stay short.
         let orbits = Orbits::new(model, order, class, if places > 0 { 1 } else { format.shift() });
         Ok(Self {
@@ -117,7 +121,7 @@ impl<'a, const D: usize> Filler<'a, D> {
             (vec![Vec::new(); model.hamiltonian.len()], Vec::new());
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
             let (mut kernel, name) =
-                self.kernel(class[0].segment.class, window, &mut block, (isa, control));
+                self.kernel(class, window, &mut block, (isa, control));
             route.note(name);
             route.note(isa.name());
             for source in class {
@@ -168,7 +172,7 @@ impl<'a, const D: usize> Filler<'a, D> {
         let (mut blocks, mut products) = (0usize, 0.0);
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
             let (mut kernel, _) =
-                self.kernel(class[0].segment.class, window, &mut block, (isa, control));
+                self.kernel(class, window, &mut block, (isa, control));
             for Source { chunk, segment } in class {
                 let reader = SegmentReader::reopen(reader, &self.chunks[*chunk], segment)?;
                 while reader.step()? {
@@ -190,17 +194,18 @@ impl<'a, const D: usize> Filler<'a, D> {
         Ok(products)
     }
 
-    /// The kernel for a class of the order before, and its name. `block` gets that class's shape.
+    /// The kernel for the segments of a class of the order before, and its name. `block` gets that class's shape.
     fn kernel<'b>(
         &'b self,
-        source: Class,
+        class: &[Source],
         window: Window,
         block: &mut Block,
         (isa, control): (Isa, &'b Control),
     ) -> (Box<dyn Kernel + 'b>, &'static str) {
+        let (source, strings) = (class[0].segment.class, class.iter().map(|s| s.segment.strings).sum());
         let columns = Layout::new(self.orbits.model, self.orbits.order - 1, source).columns();
         block.keys.resize(columns.len(), Vec::new());
-        let (kernel, name) = new_kernel(self.moves, source, &self.orbits, window, isa, control);
+        let (kernel, name) = new_kernel(self.moves, (source, strings), &self.orbits, window, isa, control);
         match Placer::new(&self.orbits, &self.format) {
             Some(placer) => (Box::new(Translates::new(kernel, placer)), name),
             None => (kernel, name),

@@ -2,7 +2,7 @@
 
 use std::array;
 
-use qcommute_lattice::Model;
+use qcommute_lattice::{Model, Region};
 use qcommute_lattice::pauli::{Cell, Counts, Factor, Letter};
 
 use crate::chunk::block::Block;
@@ -29,6 +29,12 @@ impl<const D: usize> Grid<D> {
     pub fn index(&self, cell: Cell<D>, site: usize) -> i64 {
         (0..D).fold(0, |index, axis| index * self.sides[axis] + cell[axis]) * self.sites as i64
             + site as i64
+    }
+
+    /// The cell and the site within it of each site, in order.
+    pub fn places(&self) -> impl Iterator<Item = (Cell<D>, usize)> + use<D> {
+        let sites = self.sites;
+        Region::of_box(self.sides).cells().flat_map(move |cell| (0..sites).map(move |site| (cell, site)))
     }
 
     pub fn factor(&self, index: usize, letter: Letter) -> Factor<D> {

@@ -65,7 +65,7 @@ fn feeds<const D: usize>(liouvillian: &Liouvillian<D>, source: Class) -> Vec<(Cl
     };
     let volume = Grid { sides, sites: model.sites }.volume() as f64;
     let mut feeds: Vec<(_, f64)> = Vec::new();
-    for (change, candidates) in &moves.changes {
+    for (change, candidates) in moves.changes() {
         let expected = |&index: &usize| {
             let step = &moves.all[index];
             let cells: f64 = step

@@ -93,7 +93,8 @@ impl<const D: usize> Way for Boxes<D> {
         // Neighbouring classes mostly read the same chunk.
         let mut reader = None;
         Box::new(move |job, workspace, output| {
-            let filler = Filler::new(liouvillian, (task, job), &mut reader, workspace.table_bytes)?;
+            let demands = (workspace.table_bytes, output.writer.is_some());
+            let filler = Filler::new(liouvillian, (task, job), &mut reader, demands)?;
             let wishes = (paths.as_ref(), *distances);
             build::build(&filler, job, wishes, &mut reader, workspace, output, control)
         })

@@ -62,6 +62,7 @@ pub fn build<const D: usize>(
         control,
         size,
         monomials: sources.dictionary.len(),
+        sorted: output.writer.is_some() || space.is_local(),
         limbs: &|bits, weight| match task.order {
             0 => liouvillian.observable_limbs(),
             _ => liouvillian.limbs(weight + longest, bits),

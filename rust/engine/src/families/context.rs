@@ -14,6 +14,8 @@ pub struct Context<'a> {
     pub control: &'a Control,
     pub size: usize,
     pub monomials: usize,
+    /// As in `Format`.
+    pub sorted: bool,
     /// The limbs for a target, by the `bits` and the `weight` of its sources.
     pub limbs: &'a dyn Fn(usize, u32) -> usize,
     pub sieves: &'a dyn Fn(&Family) -> Option<Keeps<'a>>,
@@ -26,8 +28,8 @@ pub struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn format(&self, sites: usize, limbs: usize) -> Format {
         let columns = (0..sites).step_by(64).map(|at| (at, (sites - at).min(64))).rev().collect();
-        let (monomials, dense) = (self.monomials, false);
-        Format { string_bits: sites + 1, columns, places: 0, monomials, limbs, dense }
+        let (monomials, dense, sorted) = (self.monomials, false, self.sorted);
+        Format { string_bits: sites + 1, columns, places: 0, monomials, limbs, dense, sorted }
     }
 
     /// Under `--state`, the test for the strings of a family.

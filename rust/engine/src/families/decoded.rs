@@ -5,6 +5,7 @@
 use std::mem::swap;
 use std::ops::Range;
 
+use qcommute_runtime::prefetch;
 use smallvec::SmallVec;
 
 use super::stored::Family;
@@ -104,6 +105,23 @@ impl DecodedSource {
 
     pub fn groups(&self) -> usize {
         self.len().div_ceil(GROUP)
+    }
+
+    /// Starts loading the monomials and the integers of some terms of a group.
+    #[inline(always)]
+    pub fn fetch(&self, group: usize, terms: u64) {
+        if self.starts.is_some() {
+            return;
+        }
+        let values = self.values.as_ptr().wrapping_add(GROUP * group * self.limbs);
+        let monomials = self.monomials.as_ptr().wrapping_add(GROUP * group);
+        for (eight, marks) in terms.to_le_bytes().into_iter().enumerate() {
+            let first = if marks == 0 { terms.trailing_zeros() as usize } else { 8 * eight };
+            prefetch(values.wrapping_add(first * self.limbs));
+            if eight % 2 == 0 {
+                prefetch(monomials.wrapping_add(8 * eight).cast());
+            }
+        }
     }
 
     /// By terms only.

@@ -3,7 +3,10 @@
 //! With few symmetries it is the smallest image. With more, all images are hashed at once, and only
 //! the one with the smallest hash is built. Neither choice depends on sites that no string uses.
 
+use qcommute_runtime::Isa;
 use qcommute_runtime::simd::{Lanes, Simd};
+#[cfg(target_arch = "x86_64")]
+use qcommute_runtime::wide::Avx512;
 
 use super::kernel::Pick;
 use super::permutation::{NOWHERE, Permutation, move_bits};
@@ -164,9 +167,9 @@ impl Fold {
 
     /// Gets ready for about so many products.
     #[inline(always)]
-    pub fn prepare(&mut self, width: impl Width, products: usize) {
+    pub fn prepare(&mut self, shape: (Isa, impl Width), products: usize) {
         if self.hashes.is_empty() {
-            self.fixers[1..].iter_mut().for_each(|fixer| fixer.moves.prepare(width, products));
+            self.fixers[1..].iter_mut().for_each(|fixer| fixer.moves.prepare(shape, products));
         }
     }
 
@@ -204,21 +207,76 @@ impl Fold {
         let words = width.get();
         self.marks.clear();
         self.marks.resize(picks.len(), 0);
-        self.originals.clear();
-        self.originals.extend_from_slice(keys);
-        if self.hashes.is_empty() {
-            self.by_keys(width, keys);
-        } else {
-            self.by_hashes(simd, width, keys);
+        if !self.widely(width, keys) {
+            self.originals.clear();
+            self.originals.extend_from_slice(keys);
+            match self.hashes.is_empty() {
+                true => self.by_keys(width, keys),
+                false => self.by_hashes(simd, width, keys),
+            }
+        }
+        let mut all = 0;
+        for (pick, &marks) in picks.iter_mut().zip(&self.marks) {
+            (*pick, all) = (pick.negated_if(marks & 1 != 0), all | marks);
+        }
+        if all < 2 {
+            return picks.len();
         }
         let mut kept = 0;
         for (index, &marks) in self.marks.iter().enumerate() {
-            picks[kept] = picks[index].negated_if(marks & 1 != 0);
+            picks[kept] = picks[index];
             (0..words).for_each(|word| keys[kept * words + word] = keys[index * words + word]);
             keys[kept * words] |= self.symmetric * u64::from(marks >> 1 & 1);
             kept += usize::from(marks < 4);
         }
         kept
+    }
+
+    /// Does the work of `by_keys` on eight keys at a time, if it can.
+    #[inline(always)]
+    fn widely(&mut self, width: impl Width, keys: &mut [u64]) -> bool {
+        match (self.fixers[1].moves.wide, width.get()) {
+            (Some(wide), 1) => hot!(wide, self.by_eights::<1>(wide, keys)),
+            (Some(wide), 2) => hot!(wide, self.by_eights::<2>(wide, keys)),
+            _ => return false,
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn by_eights<const W: usize>(&mut self, wide: Avx512, keys: &mut [u64]) {
+        let (zero, spread) = (wide.splat(0), |marks: u8| {
+            (((u64::from(marks) * 0x0101_0101_0101_0101) & 0x8040_2010_0804_0201) + 0x7F7F_7F7F_7F7F_7F7F) >> 7 & 0x0101_0101_0101_0101
+        });
+        for (keys, marks) in keys.chunks_mut(8 * W).zip(self.marks.chunks_mut(8)) {
+            let original = wide.load_columns::<W>(keys);
+            let (mut best, mut sign, mut symmetric, mut vanishes) = (original, 0, 0, 0);
+            for fixer in &self.fixers[1..] {
+                let (mut image, mut signs, mut less, mut fixed) = (original, zero, 0, u8::MAX);
+                for (word, image) in image.iter_mut().enumerate() {
+                    *image = wide.splat(fixer.flips[word]);
+                    for (shuffle, &bits) in fixer.moves.shuffles[..W].iter().zip(&original) {
+                        *image = *image ^ shuffle.word(wide, bits, word);
+                    }
+                    signs = signs ^ original[word] & wide.splat(fixer.signs[word]);
+                    less = image.less(best[word]) | image.equal(best[word]) & less;
+                    fixed &= image.equal(original[word]);
+                }
+                for (best, image) in best.iter_mut().zip(image) {
+                    *best = best.replaced(less, image);
+                }
+                let negative = signs.parity() ^ u8::from(fixer.negative).wrapping_neg();
+                sign = sign & !less | negative & less;
+                (symmetric, vanishes) = (symmetric | fixed, vanishes | fixed & negative);
+            }
+            best[0] = best[0].replaced(symmetric, best[0] | wide.splat(self.symmetric));
+            wide.store_columns(best, keys);
+            let eight = (spread(sign) | spread(vanishes) << 2).to_le_bytes();
+            match marks.first_chunk_mut() {
+                Some(marks) => *marks = eight,
+                None => marks.copy_from_slice(&eight[..marks.len()]),
+            }
+        }
     }
 
     #[inline(always)]
@@ -369,7 +427,7 @@ mod tests {
             let fixing = keys.chunks(words).positions(|key| key == &keys[..words]).collect_vec();
             let vanishes = fixing.iter().any(|&map| picks[map].negative());
             assert_eq!(fold.stabiliser(&keys[..words]) as usize, fixing.len());
-            fold.prepare(words, rng.usize(..1000));
+            fold.prepare((rng.choice(Isa::all()).unwrap(), words), rng.usize(..1000));
             let kept = fold.apply((Portable, words), &mut keys, &mut picks);
             assert_eq!(kept, if vanishes { 0 } else { maps.len() });
             if !vanishes {

@@ -152,7 +152,7 @@ mod tests {
         family.used[0] = limbs::mask(SITES);
         let (columns, string_bits) = (vec![(0, SITES)], SITES + 1);
         let format =
-            &Format { string_bits, columns, places: 0, monomials: 8, limbs: 1, dense: false };
+            &Format { string_bits, columns, places: 0, monomials: 8, limbs: 1, dense: false, sorted: true };
         let (isa, control) = (Isa::detect(), &Control::default());
         let coefficient = [(-1, vec![0, 1, 2, 3]), (5, vec![4, 5, 6, 7])];
         let multipliers: Rc<[_]> =
@@ -177,7 +177,7 @@ mod tests {
                 let bundled = Bundled { feeds, words: 1, shared, negative: true, recolour, span };
                 let mut stage = Stage::default();
                 stage.moves.to.extend((SHIFT as u32..).take(SITES));
-                stage.moves.prepare(1, 0);
+                stage.moves.prepare((isa, 1), 0);
                 let mut multiply = |decoded: &DecodedSource, mut sink: Sink| {
                     stage
                         .multiply((isa, control), (&bundled, decoded), &mut None, &mut sink)

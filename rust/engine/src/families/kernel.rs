@@ -168,6 +168,7 @@ impl Action {
             if odd == 0 {
                 continue;
             }
+            decoded.fetch(group, odd);
             let negative = negative ^ u64::from(negated).wrapping_neg();
             let bytes = odd.to_le_bytes().into_iter().zip(negative.to_le_bytes());
             for ((odd, negative), first) in bytes.zip(((GROUP * group) as u32..).step_by(8)) {

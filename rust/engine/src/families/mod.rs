@@ -23,6 +23,8 @@ mod pins;
 mod plan;
 mod pure;
 mod read;
+#[cfg(target_arch = "x86_64")]
+mod shuffle;
 mod sites;
 mod sources;
 mod space;

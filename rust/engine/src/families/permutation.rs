@@ -1,7 +1,12 @@
 //! Moves the bits of masks from one list of sites to another.
 
+use qcommute_runtime::Isa;
 use qcommute_runtime::simd::keep_scalar;
+#[cfg(target_arch = "x86_64")]
+use qcommute_runtime::wide::Avx512;
 
+#[cfg(target_arch = "x86_64")]
+use super::shuffle::{self, Shuffle};
 use crate::bitmap;
 use crate::width::Width;
 
@@ -10,6 +15,8 @@ pub const NOWHERE: u32 = u32::MAX;
 /// Beyond these, tables would not stay in the cache.
 const MOST_TABLE_BITS: usize = 256;
 const MOST_TABLE_WORDS: usize = 4;
+#[cfg(target_arch = "x86_64")]
+const FEWEST_SHUFFLED: usize = 6;
 
 #[derive(Default)]
 pub struct Permutation {
@@ -18,6 +25,11 @@ pub struct Permutation {
     /// By byte of a mask, then by its value: the image. Valid if `tabled`.
     tables: Vec<u64>,
     tabled: bool,
+    /// By word of a mask. They take the place of tables if it is `wide`.
+    #[cfg(target_arch = "x86_64")]
+    pub shuffles: Vec<Shuffle>,
+    #[cfg(target_arch = "x86_64")]
+    pub wide: Option<Avx512>,
 }
 
 /// XORs the image of one word into `out`. `to` begins at that word's first bit.
@@ -42,8 +54,11 @@ pub fn move_bits(word: u64, to: &[u32], out: &mut [u64]) {
 impl Permutation {
     /// Gets ready for about `masks` masks, once `to` is set. Images have `width` words.
     #[inline(always)]
-    pub fn prepare(&mut self, width: impl Width, masks: usize) {
+    pub fn prepare(&mut self, (isa, width): (Isa, impl Width), masks: usize) {
         let (words, halves) = (width.get(), self.to.len().div_ceil(32));
+        if self.prepare_shuffles(isa, words, masks) {
+            return;
+        }
         self.tabled = self.to.len() <= MOST_TABLE_BITS
             && words <= MOST_TABLE_WORDS
             && masks >= 16 * halves * words;
@@ -64,6 +79,23 @@ impl Permutation {
                 }
             }
         }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn prepare_shuffles(&mut self, isa: Isa, words: usize, masks: usize) -> bool {
+        self.wide = isa.wide().filter(|_| words <= shuffle::MOST_WORDS && masks >= FEWEST_SHUFFLED);
+        if self.wide.is_some() {
+            let parts = self.to.chunks(64);
+            self.shuffles.resize(self.shuffles.len().max(parts.len()), Shuffle::default());
+            self.shuffles.iter_mut().zip(parts).for_each(|(shuffle, to)| shuffle.set(to));
+        }
+        self.wide.is_some()
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn prepare_shuffles(&mut self, _: Isa, _: usize, _: usize) -> bool {
+        false
     }
 
     /// Fills `out` with the images of some masks, which come as one column for each of their words.
@@ -90,6 +122,10 @@ impl Permutation {
         masks: impl Iterator<Item = u64> + Clone,
         out: &mut [u64],
     ) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(wide) = self.wide {
+            return hot!(wide, self.shuffles[word].apply((wide, width), masks, out));
+        }
         let (words, to) = (width.get(), &self.to[64 * word..]);
         if !self.tabled {
             for (mask, out) in masks.zip(out.chunks_exact_mut(words)) {
@@ -138,25 +174,26 @@ mod tests {
     #[test]
     fn tables_and_loops_move_every_bit_to_its_place() {
         let (mut rng, mut permutation) = (fastrand::Rng::with_seed(2), Permutation::default());
-        for (bits, words, masks) in
-            itertools::iproduct!([1usize, 31, 33, 64, 65, 130, 256, 300], 1..=5usize, [1, 10_000])
-        {
+        let lengths = [1usize, 31, 33, 64, 65, 130, 256, 300];
+        for (isa, bits, words, masks) in itertools::iproduct!(Isa::all(), lengths, 1..=5usize, [1, 10_000]) {
             let mut to = Vec::from_iter(0..64 * words as u32);
             to.resize(to.len().max(bits) + 3, NOWHERE);
             rng.shuffle(&mut to);
             permutation.to = to[..bits].to_vec();
-            permutation.prepare(words, masks);
-            assert_eq!(permutation.tabled, masks > 1 && bits <= 256 && words <= 4);
+            permutation.prepare((isa, words), masks);
+            if matches!(isa, Isa::Portable) {
+                assert_eq!(permutation.tabled, masks > 1 && bits <= 256 && words <= 4);
+            }
             // Each word of a mask is zero, that of the mask before, or new.
             let (mut mask, mut all) = (vec![0; bits.div_ceil(64)], Vec::new());
-            for _ in 0..20 {
+            for _ in 0..75 {
                 for (word, part) in mask.iter_mut().enumerate() {
                     let new = rng.u64(..) & crate::limbs::mask((bits - 64 * word).min(64));
                     *part = [0, *part, new][rng.usize(..3)];
                 }
                 all.push(mask.clone());
             }
-            let (mut image, mut expected) = (vec![0; 20 * words], vec![0; 20 * words]);
+            let (mut image, mut expected) = (vec![0; 75 * words], vec![0; 75 * words]);
             for word in 0..mask.len() {
                 permutation.apply(words, word, all.iter().map(|mask| mask[word]), &mut image);
             }

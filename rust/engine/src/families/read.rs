@@ -89,7 +89,7 @@ impl FamilyReader {
             let sorted = Family::new(family.hash, sites, &family.skeleton_sites().collect_vec());
             let bit = |&site| sorted.sites.find(site).expect("it has the same sites") as u32;
             self.moves.to = family.sites.iter().map(bit).collect();
-            by_width!(family.words(), width => self.moves.prepare(width, family.strings as usize));
+            by_width!(family.words(), width => self.moves.prepare((self.isa, width), family.strings as usize));
             (self.family, arrival) =
                 (Family { monomials: family.monomials, ..sorted }, Arrival::Family);
         }

@@ -331,7 +331,7 @@ mod tests {
             let mut stage = Stage::default();
             let to = rng.choose_multiple(SHIFT..64 * words as u32, 40);
             stage.moves.to.extend(&to);
-            stage.moves.prepare(words, rng.usize(..10_000));
+            stage.moves.prepare((Isa::detect(), words), rng.usize(..10_000));
 
             let mut random = || -> Mask {
                 (0..words).map(|word| rng.u64(..) << if word == 0 { SHIFT } else { 0 }).collect()

@@ -136,7 +136,7 @@ impl Builder {
             let mut fold =
                 maps.map(|maps| Fold::new(context.space, context.order, (&family, &keys), maps));
             if let Some(fold) = &mut fold {
-                by_width!(keys.words(), width => hot!(context.isa, fold.prepare(width, self.products)));
+                by_width!(keys.words(), width => hot!(context.isa, fold.prepare((context.isa, width), self.products)));
                 catalogues.output.route.note(fold.name());
             }
             let mut target = Target { context, family, format, keys, fold };
@@ -285,7 +285,7 @@ impl Builder {
                 stage.moves.to[bit as usize] = bits[number as usize];
             }
             let masks = (*terms).min(sources.grain.masks(family));
-            by_width!(words, width => hot!(isa, stage.moves.prepare(width, masks)));
+            by_width!(words, width => hot!(isa, stage.moves.prepare((isa, width), masks)));
             let by = space.recolouring(*map, context.order, target.family.size());
             let recolour = (by.swaps || by.inside || by.outside).then(|| target.keys.masks(by));
             feeds.clear();

@@ -86,7 +86,7 @@ mod tests {
         for (string_bits, limbs) in [(32, 1), (32, 3), (100, 2), (200, 5)] {
             let columns = vec![(0, 32)];
             let format =
-                &Format { string_bits, columns, places: 0, monomials: 1, limbs, dense: false };
+                &Format { string_bits, columns, places: 0, monomials: 1, limbs, dense: false, sorted: true };
             let (control, arena) = (&Control::default(), &mut vec![u64::MAX; 1 << 18]);
             let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
             let (mut table, mut expected) = (term_table(arena, setting).unwrap(), BTreeMap::new());

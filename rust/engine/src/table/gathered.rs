@@ -170,7 +170,7 @@ mod tests {
     ) -> Result<()> {
         let (mut rng, columns) = (fastrand::Rng::with_seed(4), vec![(0, 32)]);
         let monomials = 18 * step as usize + 1;
-        let format = &Format { string_bits, columns, places: 0, monomials, limbs, dense: false };
+        let format = &Format { string_bits, columns, places: 0, monomials, limbs, dense: false, sorted: true };
         let (control, arena) = (&Control::default(), &mut vec![u64::MAX; words]);
         let mut table =
             string_table(arena, Setting { format, expected: 0, isa: Isa::detect(), control })?;

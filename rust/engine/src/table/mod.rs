@@ -138,6 +138,8 @@ pub struct Format {
     pub limbs: usize,
     /// Whether strings are likely to have a good part of them each.
     pub dense: bool,
+    /// Whether strings must be drained in order. If not, each still comes with all its terms.
+    pub sorted: bool,
 }
 
 impl Format {
@@ -155,7 +157,7 @@ impl Format {
     }
 }
 
-/// Receives the contents of a table, in order.
+/// Receives the contents of a table.
 pub trait Drain {
     /// Comes first, with the numbers of the monomials that occur. Blocks count among these alone.
     fn monomials(&mut self, used: &[u32]);

@@ -18,16 +18,20 @@ pub fn drain_slots<S: Shape>(
     Setting { format, isa, control, .. }: Setting,
     drain: &mut dyn Drain,
 ) -> Result<()> {
-    let (slots, mut occurs) = (slots.compact()?, vec![false; format.monomials]);
+    let (slots, alone) = (slots.compact()?, format.monomials == 1);
+    let mut occurs = vec![alone && !slots.is_empty(); format.monomials];
     let mask = limbs::mask(format.monomial_bits());
-    for part in slots.chunks(shape.slot() << 20) {
+    for part in slots.chunks(shape.slot() << 20).filter(|_| !alone) {
         control.check()?;
         part.iter().step_by(shape.slot()).for_each(|key| occurs[(key & mask) as usize] = true);
     }
     let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
         return Ok(());
     };
-    sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order))?;
+    match alone && !format.sorted {
+        true => packer.pack_sorted(slots),
+        false => sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order)),
+    }?;
     packer.finish()
 }
 
@@ -192,7 +196,7 @@ mod tests {
         // The string's column straddles the words of a key, above ten bits for its place.
         let columns = vec![(10, 64), (0, 10)];
         let format =
-            &Format { string_bits: 74, columns, places: 1, monomials: 8, limbs: 1, dense: false };
+            &Format { string_bits: 74, columns, places: 1, monomials: 8, limbs: 1, dense: false, sorted: true };
         let term = |(n, monomial): (u64, u64)| {
             [n << 53 | n, n % 1000, u64::from(n % 7 == 0), monomial, n + monomial]
         };

@@ -169,7 +169,7 @@ mod tests {
         let three = Block { starts, monomials, values, limbs, ..Block::default() };
         let columns = vec![(0, 32)];
         let format =
-            &Format { string_bits: 32, columns, places: 0, monomials: 1, limbs, dense: false };
+            &Format { string_bits: 32, columns, places: 0, monomials: 1, limbs, dense: false, sorted: true };
         let control = &Control::default();
         let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
         for bin_words in [0, 100, shape.slot() * BINS, 20_001, 300_000] {

@@ -15,7 +15,7 @@ const LANES: usize = 4;
 const GROW_LOAD: f64 = 0.65;
 pub const FULL_LOAD: f64 = 0.85;
 /// How many entries ahead of its turn a bucket is fetched.
-const LOOKAHEAD: usize = 24;
+const LOOKAHEAD: usize = 48;
 /// Buckets between two looks at the cancel flag.
 const STRIDE: usize = 1 << 18;
 
@@ -268,7 +268,7 @@ mod tests {
         let (mut rng, control) = (fastrand::Rng::with_seed(7), &Control::default());
         let (columns, words) = (Vec::new(), shape.key());
         let format =
-            &Format { string_bits: 0, columns, places: 0, monomials: 1, limbs: 1, dense: false };
+            &Format { string_bits: 0, columns, places: 0, monomials: 1, limbs: 1, dense: false, sorted: true };
         let arena = &mut vec![u64::MAX; 3001 * shape.slot()];
         let setting = Setting { format, expected: 0, isa, control };
         let (mut slots, mut sums) = (Slots::new(shape, arena, setting).unwrap(), BTreeMap::new());

@@ -7,6 +7,7 @@ use super::squares::Digits;
 use super::totals::Totals;
 use crate::bitmap;
 use crate::chunk::block::MAX_STRINGS;
+use crate::limbs;
 use crate::width::Width;
 
 /// With more digits, a block's products could overflow a column.
@@ -59,6 +60,11 @@ impl Gram {
         self.present.clear();
         self.present.resize(self.monomials.len(), Default::default());
         self.digits.resize(self.digits.len().max(self.monomials.len() * row), 0);
+        if let [present] = &mut self.present[..] {
+            let parts = (0..block.len()).step_by(64).zip(present);
+            parts.for_each(|(first, marks)| *marks = limbs::mask((block.len() - first).min(64)));
+            return self.digits[..terms.digits.len()].copy_from_slice(terms.digits);
+        }
         self.firsts.clear();
         self.firsts.resize(block.monomials.len() + 1, 0);
         let (present, matrix, firsts) =
@@ -136,7 +142,6 @@ mod tests {
 
     use super::*;
     use crate::chunk::block::Block;
-    use crate::limbs;
     use crate::tally::squares::Bounds;
     use crate::tally::totals::{DIGIT_BITS, to_digits};
 

@@ -15,11 +15,14 @@ use crate::boxes::orbit::Orbits;
 use crate::class::{Class, Window};
 use crate::moves::Moves;
 
-/// The kernel from `source`, a class of the order before, to a window of the class of `orbits`,
+/// Fewer strings do not repay the tables of `Eager`.
+const FEWEST_FOR_EAGER: u64 = 256;
+
+/// The kernel from so many strings of a class of the order before to a window of the class of `orbits`,
 /// and its name.
 pub fn new_kernel<'a, const D: usize>(
     moves: Option<&Moves<D>>,
-    source: Class,
+    (source, strings): (Class, u64),
     orbits: &'a Orbits<'a, D>,
     window: Window,
     isa: Isa,
@@ -51,6 +54,7 @@ pub fn new_kernel<'a, const D: usize>(
         }};
     }
     match (from.volume(), frame.words, frame.turns.len()) {
+        (..=64, ..) if strings < FEWEST_FOR_EAGER => kernel!(lazy u64),
         (..=64, 1, ..=4) => kernel!(eager 1, 4),
         (..=64, 1, ..=8) => kernel!(eager 1, 8),
         (..=64, 1, ..=16) => kernel!(eager 1, 16),
@@ -145,11 +149,11 @@ mod tests {
                     Some((term, row, key, negative ^ turned))
                 };
                 let expected = products.into_iter().filter_map(represent).sorted().collect_vec();
-                for isa in [Isa::Portable, Isa::detect()] {
+                for (isa, strings) in iproduct!([Isa::Portable, Isa::detect()], [0, FEWEST_FOR_EAGER]) {
                     let (control, mut found) = (Control::default(), Vec::new());
                     let (mut kernel, name) = new_kernel(
                         liouvillian.moves.as_ref(),
-                        source,
+                        (source, strings),
                         &orbits,
                         window,
                         isa,

@@ -62,16 +62,16 @@ impl<const W: usize, const N: usize> Eager<W, N> {
         };
         let zero = fan(Row::default());
         let fans = |transition: &Transition<u64>| {
-            let sites = transition.rules[0].placements.len();
+            let sites = transition.sites;
             let mut factors = Vec::with_capacity(sites + 64);
             for letter in [0, 2] {
                 factors.extend(transition.rows[letter][..sites].iter().map(|&row| fan(row)));
             }
             factors.resize(sites + 64, zero);
-            let rules = transition.rules.iter().map(|rule| {
+            let rules = transition.rules.iter().enumerate().map(|(number, rule)| {
                 let mut terms = vec![zero; sites];
                 for site in bitmap::ones(rule.anchors) {
-                    let rows = &rule.placements[site][..=rule.conditions.len()];
+                    let rows = &transition.placements(number)[site][..=rule.conditions.len()];
                     terms[site] = rows.iter().fold(zero, |term, &row| term ^ fan(row));
                 }
                 (terms, from_fn(|lane| frame.turns[lane % lanes].negated_if(rule.negative)))

@@ -11,7 +11,7 @@ use qcommute_runtime::simd::{Lanes, Simd, Vectorised, keep_scalar};
 use super::hits::{Hit, Letters, Selection};
 use super::plane::Plane;
 use super::planes::{Batch, Images};
-use super::rules::{Rule, Transition};
+use super::rules::Transition;
 use crate::bitmap;
 use crate::boxes::orbit::frame::{Choice, Frame};
 use crate::boxes::orbit::rows::Quad;
@@ -90,24 +90,25 @@ impl<P: Plane> Images<P> for Lazy<'_, P> {
 
     fn represent(&mut self, rule: (usize, usize), hits: &[Hit], batch: &mut Batch) -> usize {
         let Self { frame, quads, window, isa, .. } = *self;
-        let rule = &self.transitions[rule.0].rules[rule.1];
+        let transition = &self.transitions[rule.0];
+        let (rule, terms) = (&transition.rules[rule.1], transition.placements(rule.1));
         self.chosen.resize(self.chosen.len().max(hits.len()), Default::default());
         let (hashes, chosen) = (&self.hashes[..], &mut self.chosen[..hits.len()]);
         let count = match (rule.conditions.len() < 2, frame.groups() == 1) {
             (true, true) => {
-                isa.vectorise(Choose::<P, 2, true> { frame, rule, hashes, window, hits, chosen })
+                isa.vectorise(Choose::<2, true> { frame, terms, hashes, window, hits, chosen })
             }
             (true, false) => {
-                isa.vectorise(Choose::<P, 2, false> { frame, rule, hashes, window, hits, chosen })
+                isa.vectorise(Choose::<2, false> { frame, terms, hashes, window, hits, chosen })
             }
-            _ => isa.vectorise(Choose::<P, 4, false> { frame, rule, hashes, window, hits, chosen }),
+            _ => isa.vectorise(Choose::<4, false> { frame, terms, hashes, window, hits, chosen }),
         };
-        let (rows, chosen) = (&self.rows[..], &self.chosen[..count]);
+        let (rows, chosen, flip) = (&self.rows[..], &self.chosen[..count], rule.negative);
         match frame.words {
-            1 => isa.vectorise(Build::<P, 1> { frame, rule, rows, quads, chosen, batch }),
-            2 => isa.vectorise(Build::<P, 2> { frame, rule, rows, quads, chosen, batch }),
-            4 => isa.vectorise(Build::<P, 4> { frame, rule, rows, quads, chosen, batch }),
-            _ => isa.vectorise(Build::<P, 8> { frame, rule, rows, quads, chosen, batch }),
+            1 => isa.vectorise(Build::<1> { frame, terms, flip, rows, quads, chosen, batch }),
+            2 => isa.vectorise(Build::<2> { frame, terms, flip, rows, quads, chosen, batch }),
+            4 => isa.vectorise(Build::<4> { frame, terms, flip, rows, quads, chosen, batch }),
+            _ => isa.vectorise(Build::<8> { frame, terms, flip, rows, quads, chosen, batch }),
         }
     }
 }
@@ -116,25 +117,25 @@ impl<P: Plane> Images<P> for Lazy<'_, P> {
 const TIED: u32 = u32::MAX;
 
 /// Fills `chosen`, for terms on up to `K` sites, and for one group of lanes if `ONE`.
-struct Choose<'a, P, const K: usize, const ONE: bool> {
+struct Choose<'a, const K: usize, const ONE: bool> {
     frame: &'a Frame,
-    rule: &'a Rule<P>,
+    terms: &'a [Quad],
     hashes: &'a [Lanes],
     window: Window,
     hits: &'a [Hit],
     chosen: &'a mut [(Hit, u32)],
 }
 
-impl<P, const K: usize, const ONE: bool> Vectorised for Choose<'_, P, K, ONE> {
+impl<const K: usize, const ONE: bool> Vectorised for Choose<'_, K, ONE> {
     type Output = usize;
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> usize {
-        let Self { frame, rule, hashes, window, hits, chosen } = self;
+        let Self { frame, terms, hashes, window, hits, chosen } = self;
         let (first, groups) = (frame.group(0), if ONE { 1 } else { frame.groups() });
-        let (strings, placements, mut kept) = (hashes.len() / groups, &rule.placements[..], 0);
+        let (strings, mut kept) = (hashes.len() / groups, 0);
         for &hit in hits {
-            let (string, term) = (usize::from(hit.string), &placements[usize::from(hit.site)][..K]);
+            let (string, term) = (usize::from(hit.string), &terms[usize::from(hit.site)][..K]);
             let mut choice = first.choose(simd, first.hash(hashes[string], term));
             for number in 1..groups {
                 let (group, hashes) = (frame.group(number), hashes[number * strings + string]);
@@ -149,27 +150,27 @@ impl<P, const K: usize, const ONE: bool> Vectorised for Choose<'_, P, K, ONE> {
 }
 
 /// Builds the chosen images as keys of `W` words.
-struct Build<'a, P, const W: usize> {
+struct Build<'a, const W: usize> {
     frame: &'a Frame,
-    rule: &'a Rule<P>,
+    terms: &'a [Quad],
+    flip: bool,
     rows: &'a [Quad],
     quads: usize,
     chosen: &'a [(Hit, u32)],
     batch: &'a mut Batch,
 }
 
-impl<P, const W: usize> Vectorised for Build<'_, P, W> {
+impl<const W: usize> Vectorised for Build<'_, W> {
     type Output = usize;
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> usize {
-        let Self { frame, rule, rows, quads, chosen, batch } = self;
-        let (tables, turns, placements) =
-            (frame.tables::<W>(), &frame.turns[..], &rule.placements[..]);
-        let ((keys, origins), flip, mut kept) = (batch.parts::<W>(chosen.len()), rule.negative, 0);
+        let Self { frame, terms, flip, rows, quads, chosen, batch } = self;
+        let (tables, turns) = (frame.tables::<W>(), &frame.turns[..]);
+        let ((keys, origins), mut kept) = (batch.parts::<W>(chosen.len()), 0);
         for &(Hit { string, site }, lane) in chosen {
             let rows = &rows[usize::from(string) * quads..][..quads];
-            let term = &placements[usize::from(site)];
+            let term = &terms[usize::from(site)];
             let (key, turn) = if let Some(&turn) = turns.get(lane as usize) {
                 (tables.image(simd, lane as usize, rows, term), turn)
             } else {

@@ -2,16 +2,16 @@
 
 use std::array::from_fn;
 
-use qcommute_lattice::pauli::{self, Cell, Counts, Factor, IDENTITY, Letter};
+use qcommute_lattice::pauli::{Cell, Counts, Factor, IDENTITY, Letter};
 use qcommute_lattice::{Region, Symmetry};
+use smallvec::SmallVec;
 
 use super::plane::Plane;
-use crate::boxes::classes::{may_receive, receives};
 use crate::boxes::layout::Grid;
 use crate::boxes::orbit::Orbits;
-use crate::boxes::orbit::rows::Row;
+use crate::boxes::orbit::rows::{Quad, Row};
 use crate::boxes::places::PlaceMap;
-use crate::moves::{Change, MAX_TERM_SITES, Move, Moves};
+use crate::moves::{Causes, Move, Moves};
 
 /// More than any index that `Plane::pop` returns, so that no lookup by site needs a check.
 pub const SITES: usize = 257;
@@ -23,8 +23,19 @@ pub struct Transition<P> {
     /// The sites that the target's box leaves out, and that a move must therefore clear.
     pub outside: P,
     pub rules: Vec<Rule<P>>,
+    /// By rule, then by site of the anchor: the term's factors in the target.
+    placements: Vec<Quad>,
+    /// The source's volume.
+    pub sites: usize,
     /// In a local run, by lane: what happens to the places of the source.
     pub maps: Vec<PlaceMap>,
+}
+
+impl<P> Transition<P> {
+    #[inline(always)]
+    pub fn placements(&self, rule: usize) -> &[Quad] {
+        &self.placements[rule * self.sites..][..self.sites]
+    }
 }
 
 /// One move within a transition.
@@ -34,11 +45,9 @@ pub struct Rule<P> {
     /// The sites at which the move's anchor may lie, and the letter that must be there.
     pub anchors: P,
     pub letter: Letter,
-    pub conditions: Vec<Condition<P>>,
+    pub conditions: SmallVec<[Condition<P>; 3]>,
     /// The distances from the anchor of the sites that the move clears: at most three.
-    pub cleared: Vec<u32>,
-    /// By site of the anchor: the term's factors in the target.
-    pub placements: Vec<[Row; MAX_TERM_SITES]>,
+    pub cleared: SmallVec<[u32; 3]>,
 }
 
 /// The letter that a move needs at some distance from its anchor.
@@ -49,71 +58,103 @@ pub struct Condition<P> {
     pub waived: P,
 }
 
-/// The geometry of a transition.
-struct Passage<'a, const D: usize> {
-    source: Grid<D>,
-    /// The product's box in the source's coordinates, and what turns it into the target's.
-    region: Region<D>,
-    turn: &'a Symmetry,
-    /// In the target's grid: where the source's cell 0 lands, and each step along an axis.
-    origin: i64,
-    strides: Cell<D>,
+/// The sites of a source's box, as planes.
+struct Slabs<P, const D: usize> {
+    grid: Grid<D>,
+    /// By axis and coordinate, up to the side: the sites that lie below it.
+    below: [Vec<P>; D],
+    /// By site of the cell.
+    kinds: Vec<P>,
 }
 
-impl<'a, const D: usize> Passage<'a, D> {
-    fn new([source, target]: [Grid<D>; 2], region: Region<D>, turn: &'a Symmetry) -> Self {
+impl<P: Plane, const D: usize> Slabs<P, D> {
+    fn new(grid: Grid<D>) -> Self {
+        let mut below = grid.sides.map(|side| vec![P::default(); side as usize + 1]);
+        let mut kinds = vec![P::default(); grid.sites];
+        for (index, (cell, site)) in grid.places().enumerate() {
+            let slabs = below.iter_mut().zip(cell).map(|(slabs, x)| &mut slabs[x as usize + 1]);
+            slabs.chain([&mut kinds[site]]).for_each(|slab| *slab = *slab | P::bit(index));
+        }
+        for slabs in &mut below {
+            (1..slabs.len()).for_each(|x| slabs[x] = slabs[x] | slabs[x - 1]);
+        }
+        Self { grid, below, kinds }
+    }
+
+    /// Those that lie in a region once they are moved by `step`.
+    #[inline(always)]
+    fn within(&self, Region { low, high }: Region<D>, step: Cell<D>) -> P {
+        (0..D).fold(!P::default(), |all, axis| {
+            let below = |x: i64| self.below[axis][x.clamp(0, self.grid.sides[axis]) as usize];
+            all & below(high[axis] + 1 - step[axis]) & !below(low[axis] - step[axis])
+        })
+    }
+}
+
+/// The geometry of a transition.
+struct Passage<'a, P, const D: usize> {
+    source: &'a Slabs<P, D>,
+    turn: &'a Symmetry,
+    /// In the target's grid: each step along an axis, and where the cell of each of the source's
+    /// sites lands.
+    strides: Cell<D>,
+    cells: Vec<i64>,
+}
+
+impl<'a, P: Plane, const D: usize> Passage<'a, P, D> {
+    /// `region` is the product's box in the source's coordinates, which `turn` makes the target's.
+    fn new(source: &'a Slabs<P, D>, target: Grid<D>, region: Region<D>, turn: &'a Symmetry) -> Self {
         let lands = |cell: Cell<D>| {
             let moved = Factor { cell, site: 0, letter: 0 }.shifted(region.low.map(|x| -x));
             target.index(turn.in_box(moved, region.sides()).cell, 0)
         };
         let origin = lands([0; D]);
         let strides = from_fn(|axis| lands(from_fn(|i| i64::from(i == axis))) - origin);
-        Self { source, region, turn, origin, strides }
-    }
-
-    #[inline(always)]
-    fn row(&self, factor: Factor<D>) -> Row {
-        if !self.region.contains(factor.cell) {
-            return Row::default();
+        let mut passage = Self { source, turn, strides, cells: Vec::with_capacity(source.grid.volume()) };
+        for (cell, _) in source.grid.places() {
+            passage.cells.push(origin + passage.step(cell));
         }
-        let cell = (0..D).fold(self.origin, |at, i| at + self.strides[i] * factor.cell[i]);
-        Row::new(cell as usize + self.turn.sites[factor.site], self.turn.letters[factor.letter])
+        passage
     }
 
-    fn rule<P: Plane>(&self, step: &Move<D>, anchors: Region<D>, negates: bool) -> Rule<P> {
-        let (anchor, letter) = step.sites[0];
+    fn step(&self, step: Cell<D>) -> i64 {
+        self.strides.iter().zip(step).map(|(stride, x)| stride * x).sum()
+    }
+
+    /// Fills in a factor for each of some sites of the source, from whose cell it counts.
+    #[inline(always)]
+    fn place(&self, factor: Factor<D>, mut sites: P, mut set: impl FnMut(usize, Row)) {
+        let step = self.step(factor.cell) + self.turn.sites[factor.site] as i64;
+        let letter = self.turn.letters[factor.letter];
+        while sites.any() {
+            let site = sites.pop();
+            set(site, Row::new((self.cells[site] + step) as usize, letter));
+        }
+    }
+
+    fn rule(&self, step: &Move<D>, anchors: Region<D>, negates: bool) -> Rule<P> {
+        let (Slabs { grid, kinds, .. }, (anchor, letter)) = (self.source, step.sites[0]);
+        let anchors = self.source.within(anchors, [0; D]) & kinds[anchor.site];
         let distance = |factor: &Factor<D>| {
-            (self.source.index(factor.cell, factor.site) - anchor.site as i64)
-                .rem_euclid(P::BITS as i64)
+            (grid.index(factor.cell, factor.site) - anchor.site as i64).rem_euclid(P::BITS as i64) as u32
         };
-        let condition = |(factor, letter): &(_, _)| Condition {
+        let condition = |(factor, letter): &(Factor<D>, _)| Condition {
             letter: *letter,
-            distance: distance(factor) as u32,
-            waived: P::default(),
+            distance: distance(factor),
+            waived: match *letter {
+                IDENTITY => anchors & !self.source.within(Region::of_box(grid.sides), factor.cell),
+                _ => P::default(),
+            },
         };
         let cleared = step.sites.iter().filter(|(factor, under)| factor.letter == *under);
-        let mut rule = Rule {
+        Rule {
             term: step.term,
             negative: step.commutator.negative ^ negates,
-            anchors: P::default(),
+            anchors,
             letter,
             conditions: step.sites[1..].iter().map(condition).collect(),
-            cleared: cleared.map(|(factor, _)| distance(factor) as u32).collect(),
-            placements: vec![Default::default(); self.source.volume()],
-        };
-        let inside = Region::of_box(self.source.sides);
-        for cell in anchors.cells() {
-            let index = self.source.index(cell, anchor.site) as usize;
-            rule.anchors = rule.anchors | P::bit(index);
-            for (i, (factor, under)) in step.sites.iter().enumerate() {
-                let factor = factor.shifted(cell);
-                rule.placements[index][i] = self.row(factor);
-                if *under == IDENTITY && !inside.contains(factor.cell) {
-                    rule.conditions[i - 1].waived = rule.conditions[i - 1].waived | P::bit(index);
-                }
-            }
+            cleared: cleared.map(|(factor, _)| distance(factor)).collect(),
         }
-        rule
     }
 }
 
@@ -123,44 +164,44 @@ pub fn compile<P: Plane, const D: usize>(
     (counts, source): (Counts, Grid<D>),
     (orbits, target): (&Orbits<D>, Grid<D>),
 ) -> Vec<Transition<P>> {
-    let sites = Vec::from_iter((0..source.volume()).map(|site| source.factor(site, 0)));
-    let transition = |(change, candidates): &(Change<D>, Vec<usize>)| {
-        let (region, after) = (change.target(source.sides), pauli::changed(counts, change.counts));
-        let volume = Grid { sides: region.sides(), ..source }.volume();
-        if volume != target.volume() || !may_receive(orbits.class, after, region.sides()) {
-            return None;
-        }
-        let turn =
-            orbits.model.group.iter().find(|g| receives(orbits.class, g, after, region.sides()))?;
-        let passage = Passage::new([source, target], region, turn);
-        let rule = |&index: &usize| {
-            let anchors = moves.all[index].anchors(counts, source.sides, change)?;
-            Some(passage.rule(&moves.all[index], anchors, turn.negates(after, orbits.order)))
+    let (slabs, sites) = (Slabs::<P, D>::new(source), source.volume());
+    let transition = |(change, candidates): &Causes<D>, after: Counts, turn: &Symmetry| {
+        let placed = |&index: &usize| {
+            Some((&moves.all[index], moves.all[index].anchors(counts, source.sides, change)?))
         };
-        let rules: Vec<_> = candidates.iter().filter_map(rule).collect();
-        if rules.is_empty() {
+        let steps = Vec::from_iter(candidates.iter().filter_map(placed));
+        if steps.is_empty() {
             return None;
         }
+        let region = change.target(source.sides);
+        let (passage, inside) = (Passage::new(&slabs, target, region, turn), slabs.within(region, [0; D]));
+        let mut rows = Box::new([[Row::default(); SITES]; 3]);
+        for (letter, rows) in rows.iter_mut().enumerate() {
+            for (site, &kind) in slabs.kinds.iter().enumerate() {
+                let factor = Factor { cell: [0; D], site, letter };
+                passage.place(factor, inside & kind, |site, row| rows[site] = row);
+            }
+        }
+        let (mut placements, negates) =
+            (vec![Quad::default(); steps.len() * sites], turn.negates(after, orbits.order));
+        let rule = |(&(step, anchors), placements): (&(&Move<D>, _), &mut [Quad])| {
+            let rule = passage.rule(step, anchors, negates);
+            for (i, &(factor, _)) in step.sites.iter().enumerate() {
+                let anchors = rule.anchors & slabs.within(region, factor.cell);
+                passage.place(factor, anchors, |site, row| placements[site][i] = row);
+            }
+            rule
+        };
+        let rules = steps.iter().zip(placements.chunks_exact_mut(sites)).map(rule).collect();
+        let outside = slabs.within(Region::of_box(source.sides), [0; D]) & !inside;
         let map = PlaceMap::to_corner(region.low).then(&orbits.turn(turn, region.sides()));
-        let mut transition = Transition {
-            rows: Box::new([[Row::default(); SITES]; 3]),
-            outside: P::default(),
-            rules,
-            maps: orbits.lanes.iter().map(|lane| map.then(lane)).collect(),
-        };
-        for (site, &factor) in sites.iter().enumerate() {
-            for (letter, rows) in transition.rows.iter_mut().enumerate() {
-                rows[site] = passage.row(Factor { letter, ..factor });
-            }
-            if !region.contains(factor.cell) {
-                transition.outside = transition.outside | P::bit(site);
-            }
-        }
-        Some(transition)
+        let maps = orbits.lanes.iter().map(|lane| map.then(lane)).collect();
+        Some(Transition { rows, outside, rules, placements, sites, maps })
     };
-    // Many changes of the box go with each change of the letter counts.
-    let arrives = |alike: &&[(Change<D>, Vec<usize>)]| {
-        may_receive(orbits.class, pauli::changed(counts, alike[0].0.counts), target.sides)
-    };
-    moves.by_counts().filter(arrives).flatten().filter_map(transition).collect()
+    let mut transitions = Vec::new();
+    for &(after, turn) in &orbits.arrivals {
+        let changes = moves.between((counts, source.sides), after).iter();
+        transitions.extend(changes.filter_map(|causes| transition(causes, after.0, turn)));
+    }
+    transitions
 }

@@ -8,7 +8,8 @@ pub mod tests;
 use std::array::from_fn;
 use std::hash::BuildHasher;
 
-use qcommute_lattice::pauli::{self, Cell, Factor};
+use itertools::Itertools;
+use qcommute_lattice::pauli::{self, Cell, Counts, Factor};
 use qcommute_lattice::{Model, Symmetry};
 use qcommute_runtime::Isa;
 use qcommute_runtime::simd::{Simd, Vectorised};
@@ -32,6 +33,8 @@ pub struct Orbits<'a, const D: usize> {
     shift: usize,
     /// Present when the layout is bit planes.
     pub frame: Option<Frame>,
+    /// The letter counts and sides that its strings may have, each with a symmetry that it `receives`.
+    pub arrivals: Vec<((Counts, Cell<D>), &'a Symmetry)>,
     /// Present in a local run.
     pub places: Option<Places<D>>,
     /// In a local run, what each lane of the frame does to places and to the sign.
@@ -63,7 +66,14 @@ impl<'a, const D: usize> Orbits<'a, D> {
                 lanes.extend(group.iter().map(|g| places.turn(g, sides).negated_if(negates(g))));
             }
         }
-        Self { model, order, class, layout, shift, frame, places, lanes }
+        let origins = class.boxed::<D>().into_iter().flat_map(|(counts, sides)| {
+            model.group.iter().map(move |g| {
+                let side = |axis: usize| (0..D).map(|i| g.matrix[i][axis].abs() * sides[i]).sum();
+                ((g.letters.map(|letter| counts[letter]), from_fn(side)), g)
+            })
+        });
+        let arrivals = origins.unique_by(|&(origin, _)| origin).collect();
+        Self { model, order, class, layout, shift, frame, arrivals, places, lanes }
     }
 
     /// What `symmetry` does to the places of a string with these sides, if there are places.
