@@ -64,7 +64,7 @@ fn a_block_comes_back_as_it_went_in() {
         let block = random_block(&mut Rng::with_seed(seed));
         let bytes = encode(&block, Isa::Portable);
         assert_eq!(bytes, encode(&block, Isa::detect()), "seed {seed}");
-        for isa in [Isa::Portable, Isa::detect()] {
+        for isa in Isa::all() {
             assert!(decode(&bytes, &block, isa, scratch) == Some(block.clone()), "seed {seed}");
         }
     }

@@ -36,6 +36,9 @@ impl BitXor for Lanes {
 pub trait Simd: Copy {
     const NAME: &str;
 
+    /// For calling on into a function of its own.
+    fn isa(self) -> Isa;
+
     /// The smallest lane's value, and two set bits for each lane that has it.
     fn smallest(self, lanes: Lanes) -> (u16, u32);
 
@@ -83,6 +86,10 @@ pub struct Portable;
 impl Simd for Portable {
     const NAME: &str = "portable";
 
+    fn isa(self) -> Isa {
+        Isa::Portable
+    }
+
     #[inline(always)]
     fn smallest(self, lanes: Lanes) -> (u16, u32) {
         let least = lanes.0.into_iter().fold(u16::MAX, u16::min);
@@ -101,6 +108,10 @@ pub struct Avx2(());
 #[cfg(target_arch = "x86_64")]
 impl Simd for Avx2 {
     const NAME: &str = "avx2";
+
+    fn isa(self) -> Isa {
+        Isa::Avx2(self)
+    }
 
     #[inline(always)]
     fn smallest(self, lanes: Lanes) -> (u16, u32) {
@@ -331,7 +342,7 @@ mod tests {
     #[test]
     fn top_bits_are_those_of_one_byte_after_another() {
         let mut rng = fastrand::Rng::with_seed(1);
-        for isa in [Isa::Portable, Isa::detect()].repeat(100) {
+        for isa in Isa::all().repeat(100) {
             let bytes: [u8; 64] = std::array::from_fn(|_| rng.u8(..));
             let expected = (0..64).map(|i| u64::from(bytes[i] >= 128) << i).sum::<u64>();
             assert_eq!(isa.vectorise(TopBits(bytes)), expected);

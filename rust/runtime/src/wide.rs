@@ -4,7 +4,7 @@
 //! calls must be `#[inline(always)]`.
 
 use std::arch::x86_64::*;
-use std::ops::{BitAnd, BitOr, BitXor};
+use std::ops::{Add, BitAnd, BitOr, BitXor};
 
 /// Proof that the processor has AVX-512 as Ice Lake and Zen 4 brought it. Earlier ones lack the
 /// operations on bytes, and slow their clock for the others.
@@ -127,7 +127,28 @@ impl Words {
     /// The lanes with an odd number of set bits.
     #[inline(always)]
     pub fn parity(self) -> Marks {
-        proven!(_mm512_test_epi64_mask(_mm512_popcnt_epi64(self.0), _mm512_set1_epi64(1)))
+        proven!(_mm512_test_epi64_mask(self.count_ones().0, _mm512_set1_epi64(1)))
+    }
+
+    #[inline(always)]
+    pub fn count_ones(self) -> Self {
+        Self(proven!(_mm512_popcnt_epi64(self.0)))
+    }
+
+    #[inline(always)]
+    pub fn shifted_up<const BITS: u32>(self) -> Self {
+        Self(proven!(_mm512_slli_epi64::<BITS>(self.0)))
+    }
+
+    #[inline(always)]
+    pub fn low_halves(self) -> [u32; 8] {
+        bytemuck::cast(proven!(_mm512_cvtepi64_epi32(self.0)))
+    }
+
+    /// With the marked lanes moved to the front.
+    #[inline(always)]
+    pub fn compressed(self, marks: Marks) -> Self {
+        Self(proven!(_mm512_mask_compress_epi64(self.0, marks, self.0)))
     }
 
     /// With the marked lanes taken from `other`.
@@ -137,7 +158,7 @@ impl Words {
     }
 }
 
-macro_rules! bitwise {
+macro_rules! by_lane {
     ($($name:ident $method:ident $intrinsic:ident),*) => {$(
         impl $name for Words {
             type Output = Self;
@@ -150,4 +171,5 @@ macro_rules! bitwise {
     )*};
 }
 
-bitwise!(BitAnd bitand _mm512_and_si512, BitOr bitor _mm512_or_si512, BitXor bitxor _mm512_xor_si512);
+by_lane!(Add add _mm512_add_epi64, BitAnd bitand _mm512_and_si512);
+by_lane!(BitOr bitor _mm512_or_si512, BitXor bitxor _mm512_xor_si512);

@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 use super::classes::may_receive;
 use super::kernel::Kernel;
 use super::kernel::choice::new_kernel;
+use super::kernel::planes::Buffers;
 use super::kernel::translates::{Placer, Translates};
 use super::layout::Layout;
 use super::orbit::{OrbitScratch, Orbits};
@@ -57,7 +58,9 @@ impl<'a, const D: usize> Filler<'a, D> {
             let numeric = model.parameters.is_empty();
             products.extend(numeric.then(Monomial::new));
             let letters = |source: &Source| source.segment.class.boxed::<D>().map(|class| class.0);
-            for sources in job.sources.chunk_by(|a, b| letters(a) == letters(b)).filter(|_| !numeric) {
+            for sources in
+                job.sources.chunk_by(|a, b| letters(a) == letters(b)).filter(|_| !numeric)
+            {
                 let terms = terms_between(liouvillian, sources[0].segment.class, class);
                 let factors = terms.iter().flat_map(|&term| &model.hamiltonian[term].coefficient);
                 let factors: Vec<_> = factors.map(|(factor, _)| factor).sorted().dedup().collect();
@@ -81,7 +84,15 @@ impl<'a, const D: usize> Filler<'a, D> {
             columns.extend(places.columns());
         }
         let (places, dense) = (model.local.map_or(0, |_| D), is_dense(&job.sources, monomials));
-        let format = Format { string_bits, columns, places, monomials, limbs, dense, sorted: written || places > 0 };
+        let format = Format {
+            string_bits,
+            columns,
+            places,
+            monomials,
+            limbs,
+            dense,
+            sorted: written || places > 0,
+        };
         // A `Placer` moves the keys up in any case, so until then they stay short.
         let orbits = Orbits::new(model, order, class, if places > 0 { 1 } else { format.shift() });
         Ok(Self {
@@ -116,12 +127,13 @@ impl<'a, const D: usize> Filler<'a, D> {
         let (mut read, all) =
             (0, self.sources.iter().map(|source| source.segment.terms).sum::<u64>());
         let mut block = Block::new(0, self.format.limbs).with_places(self.format.places);
+        let buffers = &mut Buffers::default();
         // Filled in for each term of H when it first makes a product, for sources with these monomials.
         let (mut multipliers, mut monomials) =
             (vec![Vec::new(); model.hamiltonian.len()], Vec::new());
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
             let (mut kernel, name) =
-                self.kernel(class, window, &mut block, (isa, control));
+                self.kernel(class, window, (&mut block, buffers), (isa, control));
             route.note(name);
             route.note(isa.name());
             for source in class {
@@ -169,10 +181,10 @@ impl<'a, const D: usize> Filler<'a, D> {
         (isa, control): (Isa, &Control),
     ) -> Result<f64> {
         let mut block = Block::new(0, self.format.limbs).with_places(self.format.places);
+        let buffers = &mut Buffers::default();
         let (mut blocks, mut products) = (0usize, 0.0);
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
-            let (mut kernel, _) =
-                self.kernel(class, window, &mut block, (isa, control));
+            let (mut kernel, _) = self.kernel(class, window, (&mut block, buffers), (isa, control));
             for Source { chunk, segment } in class {
                 let reader = SegmentReader::reopen(reader, &self.chunks[*chunk], segment)?;
                 while reader.step()? {
@@ -199,13 +211,21 @@ impl<'a, const D: usize> Filler<'a, D> {
         &'b self,
         class: &[Source],
         window: Window,
-        block: &mut Block,
+        (block, buffers): (&mut Block, &'b mut Buffers),
         (isa, control): (Isa, &'b Control),
     ) -> (Box<dyn Kernel + 'b>, &'static str) {
-        let (source, strings) = (class[0].segment.class, class.iter().map(|s| s.segment.strings).sum());
+        let (source, strings) =
+            (class[0].segment.class, class.iter().map(|s| s.segment.strings).sum());
         let columns = Layout::new(self.orbits.model, self.orbits.order - 1, source).columns();
         block.keys.resize(columns.len(), Vec::new());
-        let (kernel, name) = new_kernel(self.moves, (source, strings), &self.orbits, window, isa, control);
+        let (kernel, name) = new_kernel(
+            self.moves,
+            (source, strings),
+            &self.orbits,
+            window,
+            buffers,
+            (isa, control),
+        );
         match Placer::new(&self.orbits, &self.format) {
             Some(placer) => (Box::new(Translates::new(kernel, placer)), name),
             None => (kernel, name),

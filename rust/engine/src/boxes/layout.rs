@@ -2,8 +2,8 @@
 
 use std::array;
 
-use qcommute_lattice::{Model, Region};
 use qcommute_lattice::pauli::{Cell, Counts, Factor, Letter};
+use qcommute_lattice::{Model, Region};
 
 use crate::chunk::block::Block;
 use crate::class::Class;
@@ -34,7 +34,9 @@ impl<const D: usize> Grid<D> {
     /// The cell and the site within it of each site, in order.
     pub fn places(&self) -> impl Iterator<Item = (Cell<D>, usize)> + use<D> {
         let sites = self.sites;
-        Region::of_box(self.sides).cells().flat_map(move |cell| (0..sites).map(move |site| (cell, site)))
+        Region::of_box(self.sides)
+            .cells()
+            .flat_map(move |cell| (0..sites).map(move |site| (cell, site)))
     }
 
     pub fn factor(&self, index: usize, letter: Letter) -> Factor<D> {

@@ -179,6 +179,8 @@ fn follow(
         let feeders = own.iter().map(|feed| &feeds.sources[feed.source as usize]);
         let (bits, weight) = feeders.fold((0, 0), |(b, w), f| (f.bits.max(b), f.weight.max(w)));
         let limbs = (context.limbs)(bits, weight);
+        // One pass waits for all sources at once.
+        own.iter().flat_map(|feed| &kept[feed.source as usize]).for_each(|source| source.fetch());
         for same in own.chunk_by(|a, b| a.source == b.source) {
             let number = same[0].source as usize;
             let (feeder, kept) = (&mut feeds.sources[number], &mut kept[number]);

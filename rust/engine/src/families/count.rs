@@ -11,6 +11,8 @@ use crate::chunk::block::Block;
 use crate::tally::Tally;
 use crate::tally::adder::Adder;
 
+const MOST_LISTED: u64 = 1 << 10;
+
 pub struct Counter<'a> {
     space: &'a Space,
     adder: Adder<'a>,
@@ -20,6 +22,8 @@ pub struct Counter<'a> {
     digits: Vec<(usize, u64, u64)>,
     /// By that sum: the adder's number for the counts, and the string's weight.
     known: FxHashMap<u64, (u32, u32)>,
+    /// The same for the sums that lie below its length, with weight 0 where there is none.
+    listed: Vec<(u32, u32)>,
     codes: Vec<u64>,
     numbers: Vec<u32>,
     /// By site of the cell, off the skeleton and on it: the family's sites, and then their weight.
@@ -40,27 +44,29 @@ pub fn fixers<'a>(space: &Space, skeleton: &[i64], images: &'a mut Canonical) ->
 impl<'a> Counter<'a> {
     pub fn new(space: &'a Space, order: u32, adder: Adder<'a>, isa: Isa) -> Self {
         let distances = Distances::new(space, order, &adder);
-        let (digits, known, codes, numbers, kinds, images) = Default::default();
-        Self { space, adder, distances, digits, known, codes, numbers, kinds, images, isa }
+        let (digits, known, listed, codes, numbers, kinds, images) = Default::default();
+        Self { space, adder, distances, digits, known, listed, codes, numbers, kinds, images, isa }
     }
 
     /// Comes before the blocks of each family.
     pub fn begin(&mut self, family: &Family) {
-        let Self { space, distances, digits, known, kinds, .. } = self;
+        let Self { space, distances, digits, known, listed, kinds, .. } = self;
         distances.iter_mut().for_each(|distances| distances.begin(family));
         let is_factor = |bit: &usize| !space.is_pin(family.sites[*bit]);
         let kind = |bit: usize| {
             2 * space.in_cell(family.sites[bit]) + usize::from(has(&family.skeleton, bit))
         };
         known.clear();
+        listed.clear();
         digits.clear();
         kinds.clear();
         kinds.resize(2 * space.cell_sites, 0);
         (0..family.sites.len()).filter(is_factor).for_each(|bit| kinds[kind(bit)] += 1);
         let radix =
             |weight: u64, kind: &mut u64| weight.checked_mul(1 + std::mem::replace(kind, weight));
-        if kinds.iter_mut().try_fold(1, radix).is_none() {
-            return;
+        let Some(codes) = kinds.iter_mut().try_fold(1, radix) else { return };
+        if codes <= MOST_LISTED {
+            listed.resize(codes as usize, (0, 0));
         }
         for word in 0..family.words() {
             let (first, column) = (digits.len(), family.words() - 1 - word);
@@ -118,7 +124,7 @@ impl<'a> Counter<'a> {
     /// Fills `numbers`, and returns the greatest weight.
     #[inline(always)]
     fn number_counts(&mut self, family: &Family, block: &Block) -> u32 {
-        let Self { space, adder, digits, known, codes, numbers, .. } = self;
+        let Self { space, adder, digits, known, listed, codes, numbers, .. } = self;
         codes.clear();
         codes.resize(block.len(), 0);
         for &(column, mask, weight) in &*digits {
@@ -127,22 +133,27 @@ impl<'a> Counter<'a> {
             }
         }
         let (mut counts, mut heaviest) = (Vec::new(), 0);
-        numbers.clear();
-        for (row, code) in codes.iter().enumerate() {
-            let (number, weight) = known.get(code).copied().unwrap_or_else(|| {
-                counts.clear();
-                counts.resize(space.cell_sites, [0; 3]);
-                family.factors(space, (block, row), |bit, letter| {
-                    if !space.is_pin(family.sites[bit]) {
-                        counts[space.in_cell(family.sites[bit])][letter] += 1
+        numbers.resize(block.len(), 0);
+        let listed = &mut listed[..];
+        for ((row, code), to) in codes.iter().enumerate().zip(numbers) {
+            let found = listed.get(*code as usize).or_else(|| known.get(code));
+            let (number, weight) =
+                found.copied().filter(|found| found.1 > 0).unwrap_or_else(|| {
+                    counts.clear();
+                    counts.resize(space.cell_sites, [0; 3]);
+                    family.factors(space, (block, row), |bit, letter| {
+                        if !space.is_pin(family.sites[bit]) {
+                            counts[space.in_cell(family.sites[bit])][letter] += 1
+                        }
+                    });
+                    let found = (adder.number(&counts), counts.iter().flatten().sum());
+                    match listed.get_mut(*code as usize) {
+                        Some(entry) => *entry = found,
+                        None => known.extend((!digits.is_empty()).then_some((*code, found))),
                     }
+                    found
                 });
-                let found = (adder.number(&counts), counts.iter().flatten().sum());
-                known.extend((!digits.is_empty()).then_some((*code, found)));
-                found
-            });
-            numbers.push(number);
-            heaviest = heaviest.max(weight);
+            (*to, heaviest) = (number, heaviest.max(weight));
         }
         heaviest
     }

@@ -107,20 +107,17 @@ impl DecodedSource {
         self.len().div_ceil(GROUP)
     }
 
-    /// Starts loading the monomials and the integers of some terms of a group.
+    /// Starts loading what the products of a group need.
     #[inline(always)]
-    pub fn fetch(&self, group: usize, terms: u64) {
-        if self.starts.is_some() {
-            return;
+    pub fn fetch(&self, group: usize) {
+        fn lines<T>(items: &[T], group: usize, each: usize) {
+            let first = items.as_ptr().wrapping_add(GROUP * group * each).cast::<u64>();
+            (0..size_of::<T>() * each).for_each(|line| prefetch(first.wrapping_add(8 * line)));
         }
-        let values = self.values.as_ptr().wrapping_add(GROUP * group * self.limbs);
-        let monomials = self.monomials.as_ptr().wrapping_add(GROUP * group);
-        for (eight, marks) in terms.to_le_bytes().into_iter().enumerate() {
-            let first = if marks == 0 { terms.trailing_zeros() as usize } else { 8 * eight };
-            prefetch(values.wrapping_add(first * self.limbs));
-            if eight % 2 == 0 {
-                prefetch(monomials.wrapping_add(8 * eight).cast());
-            }
+        self.masks.iter().for_each(|word| lines(&word.terms, group, 1));
+        lines(self.starts.as_ref().unwrap_or(&self.monomials), group, 1);
+        if self.starts.is_none() {
+            lines(&self.values, group, self.limbs.min(4));
         }
     }
 
@@ -189,6 +186,11 @@ impl DecodedSource {
             swap(&mut word.terms, keys);
             word.unite(0);
         }
+    }
+
+    #[inline(always)]
+    pub fn starts(&self) -> &[u32] {
+        self.starts.as_deref().expect("it is decoded by strings")
     }
 
     fn starts_mut(&mut self) -> &mut Vec<u32> {

@@ -246,7 +246,10 @@ impl Fold {
     #[inline(always)]
     fn by_eights<const W: usize>(&mut self, wide: Avx512, keys: &mut [u64]) {
         let (zero, spread) = (wide.splat(0), |marks: u8| {
-            (((u64::from(marks) * 0x0101_0101_0101_0101) & 0x8040_2010_0804_0201) + 0x7F7F_7F7F_7F7F_7F7F) >> 7 & 0x0101_0101_0101_0101
+            (((u64::from(marks) * 0x0101_0101_0101_0101) & 0x8040_2010_0804_0201)
+                + 0x7F7F_7F7F_7F7F_7F7F)
+                >> 7
+                & 0x0101_0101_0101_0101
         });
         for (keys, marks) in keys.chunks_mut(8 * W).zip(self.marks.chunks_mut(8)) {
             let original = wide.load_columns::<W>(keys);

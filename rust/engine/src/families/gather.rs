@@ -1,4 +1,4 @@
-//! Takes the products of whole strings to a table, and their coefficients to its pool.
+//! Takes the products of whole strings to a table, with links to their coefficients.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use super::kernel::{Action, Pick};
 use super::sources::Numbers;
 use crate::table::choice::string_table;
 use crate::table::gathered::StringTable;
-use crate::table::pool::{Link, Pool};
+use crate::table::pool::{Held, Link, Pool};
 use crate::table::{Filling, Multiplier, Setting};
 
 /// The pool gets so many eighths of the arena.
@@ -20,11 +20,12 @@ const MULTIPLIER_BYTES: usize = 1 << 17;
 pub struct Gathering<'a> {
     pub table: Box<dyn StringTable + 'a>,
     pool: Pool<'a>,
-    /// Each for the monomials of one source, and the bytes that are left for more.
-    multipliers: Vec<Multiplier>,
+    /// Each for the monomials of one source, with its `kept`, and the bytes that are left for more.
+    multipliers: Vec<(Multiplier, Option<usize>)>,
     room: usize,
     /// The monomials of the source at hand, and what the last of `multipliers` were made from.
     numbers: Numbers,
+    kept: Option<usize>,
     originals: Vec<*const Multiplier>,
     /// The first string of the groups that were last held, and the coefficients from there on.
     first: usize,
@@ -37,13 +38,14 @@ impl<'a> Gathering<'a> {
         let room = MULTIPLIER_BYTES + arena.len() / 16;
         let (table, pool) = arena.split_at_mut(arena.len() / 8 * (8 - POOL_EIGHTHS));
         let (table, pool) = (string_table(table, setting)?, Pool::new(pool, setting.format.limbs));
-        let (multipliers, numbers, originals, first, held, links) = Default::default();
-        Ok(Self { table, pool, multipliers, room, numbers, originals, first, held, links })
+        let (multipliers, numbers, kept, originals, first, held, links) = Default::default();
+        Ok(Self { table, pool, multipliers, room, numbers, kept, originals, first, held, links })
     }
 
-    /// Comes before the parts of each source, with its `Sources::monomials`.
-    pub fn begin(&mut self, numbers: Numbers) {
-        self.numbers = numbers;
+    /// Comes before the parts of each source, with its `Sources::monomials`. A source that comes whole,
+    /// and is `kept` until `sum` under some number, needs no copy in the pool.
+    pub fn begin(&mut self, numbers: Numbers, kept: Option<usize>) {
+        (self.numbers, self.kept) = (numbers, kept);
         self.originals.clear();
     }
 
@@ -54,7 +56,10 @@ impl<'a> Gathering<'a> {
         (decoded, groups): (&DecodedSource, Range<usize>),
         actions: impl Iterator<Item = &'b Action> + Clone,
     ) -> Result<()> {
-        let starts = decoded.starts.as_deref().expect("only strings are gathered");
+        if self.kept.is_some() {
+            return Ok(());
+        }
+        let starts = decoded.starts();
         self.first = GROUP * groups.start;
         self.held.resize(self.held.len().max(GROUP * groups.len()), Link::default());
         for (group, held) in groups.zip(self.held.chunks_exact_mut(GROUP)) {
@@ -84,7 +89,12 @@ impl<'a> Gathering<'a> {
 
     /// Adds the products of some strings that it holds.
     #[inline(always)]
-    pub fn add(&mut self, (keys, picks): (&[u64], &[Pick]), by: &Multiplier) -> Result<()> {
+    pub fn add(
+        &mut self,
+        (keys, picks): (&[u64], &[Pick]),
+        decoded: &DecodedSource,
+        by: &Multiplier,
+    ) -> Result<()> {
         let earlier = self.multipliers.len() - self.originals.len();
         let known = self.originals.iter().position(|&original| std::ptr::eq(original, by));
         let number = earlier + known.unwrap_or(self.originals.len());
@@ -95,17 +105,32 @@ impl<'a> Gathering<'a> {
             }
             self.room -= own.bytes();
             self.originals.push(by);
-            self.multipliers.push(own);
+            self.multipliers.push((own, self.kept));
         }
         let (held, first) = (&self.held[..], self.first);
         self.links.clear();
-        self.links.extend(picks.iter().map(|p| held[p.term() - first].times(number, p.negative())));
+        if self.kept.is_some() {
+            let starts = decoded.starts();
+            self.links.extend(picks.iter().map(|pick| {
+                let (end, start) = (starts[pick.term() + 1], starts[pick.term()]);
+                Link::new(start as usize, (end - start) as usize).times(number, pick.negative())
+            }));
+        } else {
+            self.links
+                .extend(picks.iter().map(|p| held[p.term() - first].times(number, p.negative())));
+        }
         self.table.add(keys, &self.links)
     }
 
     /// Comes after the last `add`, and before the table is drained.
-    pub fn sum(&mut self) -> Result<Filling> {
-        self.table.sum(&self.pool, &self.multipliers)
+    pub fn sum<'b>(&mut self, kept: impl Fn(usize) -> &'b DecodedSource) -> Result<Filling> {
+        let held =
+            |source: &'b DecodedSource| Held::new(&source.monomials, &source.values, source.limbs);
+        let terms = |source: Option<usize>| {
+            source.map(&kept).map_or(self.pool.held(), |source| held(source))
+        };
+        let multipliers = self.multipliers.iter().map(|(by, source)| (by, terms(*source)));
+        self.table.sum(&Vec::from_iter(multipliers))
     }
 }
 
@@ -151,8 +176,15 @@ mod tests {
         let mut family = Family::new(0, (0..SITES as i64).collect(), &[0, 3]);
         family.used[0] = limbs::mask(SITES);
         let (columns, string_bits) = (vec![(0, SITES)], SITES + 1);
-        let format =
-            &Format { string_bits, columns, places: 0, monomials: 8, limbs: 1, dense: false, sorted: true };
+        let format = &Format {
+            string_bits,
+            columns,
+            places: 0,
+            monomials: 8,
+            limbs: 1,
+            dense: false,
+            sorted: true,
+        };
         let (isa, control) = (Isa::detect(), &Control::default());
         let coefficient = [(-1, vec![0, 1, 2, 3]), (5, vec![4, 5, 6, 7])];
         let multipliers: Rc<[_]> =
@@ -161,6 +193,7 @@ mod tests {
             let (arena, mut expected) = (&mut vec![u64::MAX; 1 << 20], BTreeMap::new());
             let setting = Setting { format, expected: 0, isa, control };
             let (mut gathering, mut products) = (Gathering::new(arena, setting).unwrap(), 0);
+            let mut kept = Vec::new();
             // With letter 0, the axis, a term takes all strings. With the others it takes about half.
             for (numbers, factors) in [([0, 1, 3], [(3, 0), (1, 2)]), ([1, 2, 3], [(0, 1), (9, 2)])]
             {
@@ -186,7 +219,7 @@ mod tests {
 
                 let [mut terms, mut strings] = [Grain::Terms, Grain::Strings]
                     .map(|grain| DecodedSource::new(grain, 1, 1, (0, 0)));
-                gathering.begin(numbers[..].into());
+                gathering.begin(numbers[..].into(), (!streamed && kept.is_empty()).then_some(0));
                 for mut block in (0..10).map(|_| random_block(&mut rng)) {
                     terms.push((&block, 0..block.monomials.len()), &numbers);
                     if streamed {
@@ -209,8 +242,9 @@ mod tests {
                     Ok(())
                 };
                 multiply(&terms, Sink::Terms(&mut add));
+                kept.push(strings);
             }
-            assert_eq!(gathering.sum().unwrap().entries, products);
+            assert_eq!(gathering.sum(|source| &kept[source]).unwrap().entries, products);
             let mut found = Terms::default();
             gathering.table.drain(&mut found).unwrap();
             expected.retain(|_, sum| *sum != 0);

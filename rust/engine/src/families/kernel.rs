@@ -118,6 +118,18 @@ impl Action {
         (low & u64::MAX >> (GROUP * (group + 1)).saturating_sub(decoded.len()), high)
     }
 
+    /// As `may_take`, for a group.
+    #[inline(always)]
+    pub fn may_take_from(&self, decoded: &DecodedSource, group: usize) -> bool {
+        self.constant % 2 == 1 || self.varies(decoded, group)
+    }
+
+    #[inline(always)]
+    fn varies(&self, decoded: &DecodedSource, group: usize) -> bool {
+        let set = |bit: u32| decoded.masks[bit as usize / 64].unions[group] >> (bit % 64) & 1;
+        self.slopes.iter().any(|&(bit, slope)| set(bit) & u64::from(slope) != 0)
+    }
+
     /// Marks those of a group that anticommute.
     #[inline(always)]
     pub fn takes(&self, decoded: &DecodedSource, group: usize) -> u64 {
@@ -133,10 +145,7 @@ impl Action {
             let unions = || decoded.masks.iter().map(|word| word.unions[group]);
             // Reading the masks takes longer than all else here, so only new bits are worth it.
             if unions().zip(&*used).all(|(union, used)| union & !used == 0) {
-                let set =
-                    |bit: u32| decoded.masks[bit as usize / 64].unions[group] >> (bit % 64) & 1;
-                let varies =
-                    self.slopes.iter().any(|&(bit, slope)| set(bit) & u64::from(slope) != 0);
+                let varies = self.varies(decoded, group);
                 let terms = (decoded.len() - GROUP * group).min(GROUP);
                 count +=
                     if varies { terms.div_ceil(2) } else { terms * (self.constant as usize % 2) };
@@ -168,7 +177,6 @@ impl Action {
             if odd == 0 {
                 continue;
             }
-            decoded.fetch(group, odd);
             let negative = negative ^ u64::from(negated).wrapping_neg();
             let bytes = odd.to_le_bytes().into_iter().zip(negative.to_le_bytes());
             for ((odd, negative), first) in bytes.zip(((GROUP * group) as u32..).step_by(8)) {

@@ -175,7 +175,9 @@ mod tests {
     fn tables_and_loops_move_every_bit_to_its_place() {
         let (mut rng, mut permutation) = (fastrand::Rng::with_seed(2), Permutation::default());
         let lengths = [1usize, 31, 33, 64, 65, 130, 256, 300];
-        for (isa, bits, words, masks) in itertools::iproduct!(Isa::all(), lengths, 1..=5usize, [1, 10_000]) {
+        for (isa, bits, words, masks) in
+            itertools::iproduct!(Isa::all(), lengths, 1..=5usize, [1, 10_000])
+        {
             let mut to = Vec::from_iter(0..64 * words as u32);
             to.resize(to.len().max(bits) + 3, NOWHERE);
             rng.shuffle(&mut to);

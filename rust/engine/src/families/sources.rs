@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use itertools::Itertools;
 use qcommute_lattice::Monomial;
-use qcommute_runtime::{Control, Isa, Result};
+use qcommute_runtime::{Control, Isa, Result, prefetch};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::decoded::{DecodedSource, Grain};
@@ -39,6 +39,22 @@ pub struct Loaded {
     pub decoded: Option<DecodedSource>,
     /// Its memory, and that of all that are loaded.
     bytes: (usize, Rc<Cell<usize>>),
+}
+
+impl Loaded {
+    /// Starts loading what each of its feeds reads first.
+    #[inline(always)]
+    pub fn fetch(&self) {
+        self.family
+            .sites
+            .iter()
+            .step_by(8)
+            .take(8)
+            .for_each(|site| prefetch(std::ptr::from_ref(site).cast()));
+        for word in self.decoded.iter().flat_map(|decoded| &decoded.masks) {
+            prefetch(word.unions.as_ptr());
+        }
+    }
 }
 
 impl Drop for Loaded {

@@ -22,6 +22,9 @@ const MOST_WORDS: usize = 1 << 13;
 /// The coefficients of so many groups of strings are held at a time.
 const MOST_GROUPS: usize = 64;
 
+/// So many groups of a source are fetched while the table takes the products before them.
+pub const FETCHED_GROUPS: usize = 12;
+
 /// Where products go.
 pub enum Sink<'a, 'b> {
     Terms(&'a mut dyn FnMut(Summands) -> Result<()>),
@@ -143,6 +146,11 @@ impl Stage {
             let (source, picks) =
                 ((decoded, &mut groups), self.picks.first_chunk_mut().expect("it has room"));
             let count = hot!(isa, feed.action.select(source, bundled.negative, picks));
+            let later = (groups.start..decoded.groups())
+                .filter(|&group| self.run.is_some() || feed.action.may_take_from(decoded, group));
+            if !self.multiplied || self.run.is_none() {
+                later.take(FETCHED_GROUPS).for_each(|group| decoded.fetch(group));
+            }
             if let Some(run) = self.run.clone().filter(|_| terms && count > 0 && !self.multiplied) {
                 let monomials = (&decoded.monomials[run.clone()], &by.monomials[..]);
                 by_width!(words, width => hot!(isa, self.number_all(width, monomials)));
@@ -163,14 +171,13 @@ impl Stage {
                     Sink::Terms(sink) => sink,
                     Sink::Strings(gathering) => {
                         let products = (&self.keys[..kept * words], &self.picks[picks]);
-                        hot!(isa, gathering.add(products, by))?;
+                        hot!(isa, gathering.add(products, decoded, by))?;
                         continue;
                     }
                 };
                 by_width!(limbs, width => hot!(isa, self.find_values(width, picks, decoded, by)));
                 let Self { keys, positions, values, .. } = &*self;
-                let ahead = decoded.values.get(GROUP * groups.start * limbs..).unwrap_or_default();
-                sink(Summands { keys: &keys[..kept * words], positions, values, ahead })?;
+                sink(Summands { keys: &keys[..kept * words], positions, values })?;
             }
         }
         Ok(())

@@ -18,7 +18,7 @@ use super::permutation::NOWHERE;
 use super::sites::Site;
 use super::sources::{Loaded, Sources};
 use super::space::{Canonical, Map};
-use super::stage::{Bundled, Ready, Sink, Span, Stage};
+use super::stage::{Bundled, FETCHED_GROUPS, Ready, Sink, Span, Stage};
 use super::stored::{Family, Mask, members};
 use crate::build::output::drain_through;
 use crate::chunk::block::Outline;
@@ -194,7 +194,10 @@ impl Builder {
         if sources.grain == Grain::Strings {
             let gathered = Gathering::new(arena, setting).and_then(|mut gathering| {
                 self.fill(target, sources, &WHOLE, &mut Sink::Strings(&mut gathering))?;
-                Ok((gathering.sum()?, gathering.table))
+                let kept = |bundle: usize| {
+                    self.bundles[bundle].source.decoded.as_ref().expect("it is kept")
+                };
+                Ok((gathering.sum(kept)?, gathering.table))
             });
             match gathered {
                 Ok((filling, table)) => {
@@ -277,7 +280,17 @@ impl Builder {
         let (context, words) = (target.context, target.keys.words());
         let (space, isa) = (context.space, context.isa);
         let mut feeds = Vec::new();
-        for Bundle { source, map, actions: own, landings: landed, terms } in &*bundles {
+        for (index, Bundle { source, map, actions: own, landings: landed, terms }) in
+            bundles.iter().enumerate()
+        {
+            if let Some(next) = bundles.get(index + 1)
+                && let Some(decoded) = &next.source.decoded
+            {
+                let action = &actions[next.actions.start].0;
+                let groups =
+                    (0..decoded.groups()).filter(|&group| action.may_take_from(decoded, group));
+                groups.take(FETCHED_GROUPS).for_each(|group| decoded.fetch(group));
+            }
             let family = &source.family;
             stage.moves.to.clear();
             stage.moves.to.resize(family.sites.len(), NOWHERE);
@@ -306,7 +319,7 @@ impl Builder {
             let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };
             let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
             if let Sink::Strings(gathering) = sink {
-                gathering.begin(sources.monomials(source));
+                gathering.begin(sources.monomials(source), source.decoded.as_ref().map(|_| index));
             }
             sources.each_part((source, sink.grain()), wanted, |decoded| {
                 stage.multiply((isa, context.control), (&bundled, decoded), &mut target.fold, sink)

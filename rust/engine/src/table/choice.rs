@@ -33,7 +33,19 @@ pub fn product_table<'a>(
     Ok(if setting.format.dense && rows::capacity(setting.format, arena.len()) >= FEWEST_ROWS {
         by_shape!(Rows(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3))
     } else {
-        by_shape!(Queued(arena, setting), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1), (3, 2), (4, 1), (4, 2), (5, 2))
+        by_shape!(
+            Queued(arena, setting),
+            (1, 1),
+            (1, 2),
+            (1, 3),
+            (2, 1),
+            (2, 2),
+            (3, 1),
+            (3, 2),
+            (4, 1),
+            (4, 2),
+            (5, 2)
+        )
     })
 }
 
@@ -89,7 +101,8 @@ mod tests {
         words: usize,
     ) -> Result<&'static str> {
         let (mut rng, columns) = (fastrand::Rng::with_seed(5), vec![(0, 32)]);
-        let format = &Format { string_bits, columns, places: 0, monomials: 12, limbs, dense, sorted: true };
+        let format =
+            &Format { string_bits, columns, places: 0, monomials: 12, limbs, dense, sorted: true };
         let (control, arena) = (&Control::default(), &mut vec![u64::MAX; words]);
         let mut table = product_table(arena, Setting { format, expected: 0, isa, control })?;
         let ((block, integers), stride) = (source(&mut rng, limbs), format.key_words());
@@ -122,7 +135,7 @@ mod tests {
     #[test]
     fn products_add_up_as_in_a_map_by_terms_and_by_rows() {
         let shapes = [(32, 1), (32, 3), (100, 2), (200, 5)];
-        for (shape, isa) in iproduct!(shapes, [Isa::Portable, Isa::detect()]) {
+        for (shape, isa) in iproduct!(shapes, Isa::all()) {
             let names = [false, true].map(|dense| compare(shape, dense, isa, 1 << 20).unwrap());
             assert_eq!(names, ["terms", "rows"]);
         }

@@ -4,7 +4,7 @@ use qcommute_runtime::simd::{Simd, Vectorised, keep_scalar};
 use qcommute_runtime::{Error, Result};
 
 use super::Multiplier;
-use super::pool::{Link, Pool};
+use super::pool::{Held, Link};
 use super::shape::Shape;
 use crate::{bitmap, limbs};
 
@@ -20,8 +20,9 @@ pub fn cell_words(shape: impl Shape) -> usize {
 
 /// A multiplier or its opposite.
 struct SignedMultiplier<'a> {
-    /// As `Multiplier::monomials`. Each has a cell.
-    monomials: &'a [u32],
+    terms: Held<'a>,
+    /// By monomial of those terms: the cell of its product.
+    cells: &'a [u32],
     integer: &'a [u64],
     /// Where in a cell it adds, if the integer is 1 or -1.
     side: usize,
@@ -34,11 +35,13 @@ pub struct Coefficient<'a, S> {
     /// Whether all integers are 1 or -1.
     units: bool,
     cells: &'a mut [u64],
-    /// By monomial: all ones if its cell was touched. A list of those would make each term wait to
+    /// By cell: its monomial.
+    monomials: &'a [u32],
+    /// By cell: all ones if it was touched. A list of those would make each term wait to
     /// learn whether the one before was new.
     touched: Vec<[u8; 64]>,
-    /// So many bits of a monomial's number lie below that of its region. There are at most 64 regions,
-    /// each of whole entries of `touched`.
+    /// So many bits of a cell's number lie below that of its region. There are at most 64 regions,
+    /// each of whole entries of `touched`, or else of one cell.
     region_bits: usize,
     /// By monomial: whether a sum that is not zero has had it.
     pub occurs: Vec<bool>,
@@ -51,7 +54,6 @@ pub struct Summing<'a, 'b, 'c, S> {
     pub strings: &'b [u64],
     /// Theirs are taken off the front. `LOOKAHEAD` more follow.
     pub links: &'b mut &'c [u64],
-    pub pool: &'b Pool<'b>,
     pub slots: &'b mut [u64],
 }
 
@@ -60,13 +62,16 @@ impl<S: Shape> Vectorised for Summing<'_, '_, '_, S> {
 
     #[inline(always)]
     fn run(self, simd: impl Simd) -> Result<usize> {
-        let Self { coefficient, strings, links, pool, slots } = self;
+        let Self { coefficient, strings, links, slots } = self;
         let (shape, mut written) = (coefficient.shape, 0);
         for string in strings.chunks_exact(shape.index().slot()) {
             let (key, own) = (&string[..shape.key()], (string[shape.key()] >> 32) as usize);
-            let regions = match coefficient.units {
-                true => coefficient.add::<true>(&links[..own + LOOKAHEAD], pool),
-                false => coefficient.add::<false>(&links[..own + LOOKAHEAD], pool),
+            let ahead = &links[..own + LOOKAHEAD];
+            let regions = match (coefficient.units, coefficient.region_bits == 0) {
+                (true, true) => coefficient.add::<true, true>(ahead),
+                (true, false) => coefficient.add::<true, false>(ahead),
+                (false, true) => coefficient.add::<false, true>(ahead),
+                (false, false) => coefficient.add::<false, false>(ahead),
             };
             *links = &links[own..];
             written += coefficient.write(simd, (key, regions), &mut slots[written..])?;
@@ -75,49 +80,91 @@ impl<S: Shape> Vectorised for Summing<'_, '_, '_, S> {
     }
 }
 
+/// Gives a cell to each monomial that some multipliers lead to, in order.
+pub struct Numbering {
+    monomials: Vec<u32>,
+    /// As `SignedMultiplier::cells`, for one multiplier after the other.
+    cells: Vec<u32>,
+}
+
+impl Numbering {
+    pub fn new(multipliers: &[(&Multiplier, Held)], monomials: usize) -> Self {
+        let mut cells = Vec::with_capacity(multipliers.iter().map(|by| by.0.monomials.len()).sum());
+        multipliers.iter().for_each(|(by, _)| cells.extend_from_slice(&by.monomials));
+        let (mut numbers, mut used) = (vec![0u32; monomials], Vec::new());
+        cells.iter().for_each(|&monomial: &u32| numbers[monomial as usize] = 1);
+        for (number, monomial) in numbers.iter_mut().zip(0..).filter(|(number, _)| **number != 0) {
+            *number = used.len() as u32;
+            used.push(monomial);
+        }
+        cells.iter_mut().for_each(|cell| *cell = numbers[*cell as usize]);
+        Self { monomials: used, cells }
+    }
+}
+
 impl<'a, S: Shape> Coefficient<'a, S> {
-    pub fn new(shape: S, cells: &'a mut [u64], multipliers: &'a [Multiplier]) -> Self {
-        let monomials = cells.len() / cell_words(shape);
-        assert!(monomials > 0);
-        assert!(multipliers.iter().flat_map(|by| &by.monomials).all(|&n| (n as usize) < monomials));
-        let both = |by: &'a Multiplier| {
-            [false, true].map(|negative| SignedMultiplier {
-                monomials: &by.monomials,
+    /// `cells` has room for every monomial, and `numbering` is that of `multipliers`.
+    pub fn new(
+        shape: S,
+        cells: &'a mut [u64],
+        multipliers: &[(&'a Multiplier, Held<'a>)],
+        numbering: &'a Numbering,
+    ) -> Self {
+        let (occurs, count) =
+            (vec![false; cells.len() / cell_words(shape)], numbering.monomials.len());
+        let (cells, mut rest) =
+            (&mut cells[..count.max(1) * cell_words(shape)], &numbering.cells[..]);
+        let mut signed = Vec::with_capacity(2 * multipliers.len());
+        for &(by, terms) in multipliers {
+            let cells = rest.split_off(..by.monomials.len()).expect("each is numbered");
+            signed.extend([false, true].map(|negative| SignedMultiplier {
+                terms,
+                cells,
                 integer: &by.integers[usize::from(negative)],
                 side: if by.unit == Some(!negative) { shape.value() } else { 0 },
-            })
-        };
-        let region_bits = limbs::width(monomials as u64 / 64).max(6);
+            }));
+        }
+        let region_bits = if count <= 64 { 0 } else { limbs::width(count as u64 / 64).max(6) };
         cells.fill(0);
         Self {
             shape,
-            signed: multipliers.iter().flat_map(both).collect(),
-            units: multipliers.iter().all(|by| by.unit.is_some()),
+            signed,
+            units: multipliers.iter().all(|(by, _)| by.unit.is_some()),
             cells,
-            touched: vec![[0; 64]; monomials.next_multiple_of(1 << region_bits) / 64],
+            monomials: &numbering.monomials,
+            touched: vec![[0; 64]; count.next_multiple_of(1 << region_bits) / 64],
             region_bits,
-            occurs: vec![false; monomials],
+            occurs,
         }
     }
 
-    /// Adds all links but the last `LOOKAHEAD`, and marks the regions that they touch.
+    /// Adds all links but the last `LOOKAHEAD`, and marks the regions that they touch. With `FEW`
+    /// cells, each is a region.
     #[inline(always)]
-    fn add<const UNITS: bool>(&mut self, links: &[u64], pool: &Pool) -> u64 {
+    fn add<const UNITS: bool, const FEW: bool>(&mut self, links: &[u64]) -> u64 {
         let (limbs, size, mut regions) = (self.shape.value(), cell_words(self.shape), 0u64);
         let (cells, touched) = (&mut *self.cells, self.touched.as_flattened_mut());
-        let (held, signed, region_bits) = (pool.held(limbs), &self.signed[..], self.region_bits);
+        let (signed, region_bits) = (&self.signed[..], self.region_bits);
         for (&link, &later) in links.iter().zip(&links[LOOKAHEAD..]) {
-            held.fetch(Link(later));
-            let SignedMultiplier { monomials, integer, side } = signed[Link(link).multiplier()];
-            // SAFETY: a side lies within the first cell, and `new` has checked that there is one.
+            // What follows the last link is no link.
+            if let Some(by) = signed.get(Link(later).multiplier()) {
+                by.terms.fetch(Link(later), limbs);
+            }
+            let SignedMultiplier { terms, cells: numbers, integer, side } =
+                signed[Link(link).multiplier()];
+            // SAFETY: a side lies within the first cell, which `new` has kept.
             let sums = unsafe { cells.get_unchecked_mut(if UNITS { side } else { 0 }..) };
-            for (monomial, value) in held.terms(Link(link)) {
-                let number = monomials[monomial as usize] as usize;
-                // SAFETY: `new` has checked that each number has a cell.
+            for (monomial, value) in terms.with_limbs(limbs).terms(Link(link)) {
+                let number = numbers[monomial as usize] as usize;
+                // SAFETY: `new` has kept a cell for each number of a `Numbering`.
                 let sum = unsafe { sums.get_unchecked_mut(number * size..number * size + limbs) };
-                // SAFETY: each cell has a mark.
-                unsafe { *touched.get_unchecked_mut(number) = u8::MAX };
-                regions |= 1 << (number >> region_bits);
+                if FEW {
+                    regions |= 1 << number;
+                } else {
+                    // SAFETY: each cell has a mark.
+                    unsafe { *touched.get_unchecked_mut(number) = u8::MAX };
+                    regions |= 1 << (number >> region_bits);
+                }
                 match UNITS {
                     true => limbs::add_in_registers(sum, value),
                     false => limbs::add_product(sum, &integer[..limbs], value),
@@ -136,28 +183,43 @@ impl<'a, S: Shape> Coefficient<'a, S> {
         (key, regions): (&[u64], u64),
         slots: &mut [u64],
     ) -> Result<usize> {
-        let (shape, limbs, size) = (self.shape, self.shape.value(), cell_words(self.shape));
-        let (cells, occurs) = (&mut *self.cells, &mut self.occurs[..]);
-        let (entries, mut written) = (1 << (self.region_bits - 6), 0);
+        let mut written = 0;
+        let Some(entries) = self.region_bits.checked_sub(6).map(|bits| 1 << bits) else {
+            return self.write_cells(key, (0, regions), slots);
+        };
         for region in bitmap::ones(regions) {
             for entry in region * entries..(region + 1) * entries {
                 let marks = simd.top_bits(std::mem::replace(&mut self.touched[entry], [0; 64]));
-                for number in bitmap::ones(marks).map(|bit| 64 * entry + bit) {
-                    let cell = &mut cells[number * size..][..size];
-                    let Some(slot) = slots.get_mut(written..written + shape.slot()) else {
-                        return Err(Error::Memory);
-                    };
-                    let (to, sum) = slot.split_at_mut(shape.key());
-                    to.copy_from_slice(key);
-                    to[0] |= number as u64;
-                    limbs::subtract(sum, &cell[..limbs], &cell[limbs..]);
-                    let kept = !limbs::is_zero(sum);
-                    cell.fill(0);
-                    occurs[number] |= kept;
-                    written += shape.slot() * usize::from(kept);
-                }
+                written += self.write_cells(key, (64 * entry, marks), &mut slots[written..])?;
                 keep_scalar();
             }
+        }
+        Ok(written)
+    }
+
+    /// As `write`, for some of the 64 cells from `first` on.
+    #[inline(always)]
+    fn write_cells(
+        &mut self,
+        key: &[u64],
+        (first, marks): (usize, u64),
+        slots: &mut [u64],
+    ) -> Result<usize> {
+        let (shape, limbs, size) = (self.shape, self.shape.value(), cell_words(self.shape));
+        let (cells, occurs, mut written) = (&mut *self.cells, &mut self.occurs[..], 0);
+        for number in bitmap::ones(marks).map(|bit| first + bit) {
+            let (cell, monomial) = (&mut cells[number * size..][..size], self.monomials[number]);
+            let Some(slot) = slots.get_mut(written..written + shape.slot()) else {
+                return Err(Error::Memory);
+            };
+            let (to, sum) = slot.split_at_mut(shape.key());
+            to.copy_from_slice(key);
+            to[0] |= u64::from(monomial);
+            limbs::subtract(sum, &cell[..limbs], &cell[limbs..]);
+            let kept = !limbs::is_zero(sum);
+            cell.fill(0);
+            occurs[monomial as usize] |= kept;
+            written += shape.slot() * usize::from(kept);
         }
         Ok(written)
     }

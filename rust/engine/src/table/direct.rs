@@ -1,6 +1,6 @@
 //! A table for products that are single terms, which it adds without a queue.
 
-use qcommute_runtime::{Result, prefetch};
+use qcommute_runtime::Result;
 
 use super::shape::Shape;
 use super::slots::Slots;
@@ -15,8 +15,6 @@ pub struct Summands<'a> {
     /// For each key, which of `values` to add.
     pub positions: &'a [u32],
     pub values: &'a [u64],
-    /// What the caller will read next, which can be on its way from memory meanwhile.
-    pub ahead: &'a [u64],
 }
 
 /// As `Table`, for such products.
@@ -41,7 +39,7 @@ impl<'a, S: Shape> Direct<'a, S> {
 }
 
 impl<S: Shape> TermTable for Direct<'_, S> {
-    fn add(&mut self, Summands { keys, positions, values, ahead }: Summands) -> Result<()> {
+    fn add(&mut self, Summands { keys, positions, values }: Summands) -> Result<()> {
         let shape = self.shape;
         // Checking all positions at once takes a few vector instructions.
         let last = hot!(self.setting.isa, positions.iter().copied().fold(0, u32::max));
@@ -55,7 +53,6 @@ impl<S: Shape> TermTable for Direct<'_, S> {
                 values.get_unchecked(start..start + shape.value())
             };
             limbs::add(sum, value);
-            prefetch(ahead.as_ptr().wrapping_add(2 * index * shape.value()));
         })
     }
 
@@ -85,8 +82,15 @@ mod tests {
         let (mut rng, integers) = (fastrand::Rng::with_seed(8), [3i64, -3, 1 << 40]);
         for (string_bits, limbs) in [(32, 1), (32, 3), (100, 2), (200, 5)] {
             let columns = vec![(0, 32)];
-            let format =
-                &Format { string_bits, columns, places: 0, monomials: 1, limbs, dense: false, sorted: true };
+            let format = &Format {
+                string_bits,
+                columns,
+                places: 0,
+                monomials: 1,
+                limbs,
+                dense: false,
+                sorted: true,
+            };
             let (control, arena) = (&Control::default(), &mut vec![u64::MAX; 1 << 18]);
             let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
             let (mut table, mut expected) = (term_table(arena, setting).unwrap(), BTreeMap::new());
@@ -100,7 +104,7 @@ mod tests {
                     positions.push(position as u32);
                 }
                 let (keys, positions) = (&keys, &positions);
-                table.add(Summands { keys, positions, values, ahead: &[] }).unwrap();
+                table.add(Summands { keys, positions, values }).unwrap();
             }
             assert_eq!(table.filling().slots, expected.len());
             let mut sums = Terms::default();

@@ -39,10 +39,6 @@ impl<S: Shape, const UNIT: bool> Entries<'_, S, UNIT> {
     #[inline(always)]
     pub fn first(self, entries: &mut [u64], longer: &mut [u32]) -> usize {
         let Self { shape, source, multiplier, .. } = self;
-        if source.monomials.len() == source.len() && multiplier.monomials.len() == 1 {
-            self.alike(entries);
-            return 0;
-        }
         if 8 * self.products.origins.len() < source.len() {
             // SAFETY: it checks each index itself.
             return unsafe { self.gather::<true>(entries, longer) };
@@ -54,20 +50,6 @@ impl<S: Shape, const UNIT: bool> Entries<'_, S, UNIT> {
         assert!(source.values.len() == source.monomials.len() * shape.value());
         // SAFETY: as just asserted.
         unsafe { self.gather::<false>(entries, longer) }
-    }
-
-    /// For a source whose strings have one term each, and all the same monomial.
-    #[inline(always)]
-    fn alike(self, entries: &mut [u64]) {
-        let Self { shape, products: &Products { keys, stride, origins }, source, multiplier } = self;
-        let (values, number) = (&source.values[..], multiplier.monomials[0]);
-        let (flip, products) = (UNIT && multiplier.unit == Some(true), keys.chunks_exact(stride).zip(origins));
-        assert!(stride >= shape.key());
-        for (entry, (key, origin)) in entries.chunks_exact_mut(shape.slot()).zip(products) {
-            let value = &values[usize::from(origin.string) * shape.value()..][..shape.value()];
-            self.write(entry, key, number, value, origin.turn.negative() ^ flip);
-            keep_scalar();
-        }
     }
 
     /// # Safety

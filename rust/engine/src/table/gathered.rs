@@ -6,9 +6,9 @@
 
 use qcommute_runtime::{Error, Result, prefetch};
 
-use super::coefficient::{self, Coefficient, LOOKAHEAD, Summing};
+use super::coefficient::{self, Coefficient, LOOKAHEAD, Numbering, Summing};
 use super::pack::Packer;
-use super::pool::{Link, Pool};
+use super::pool::{Held, Link};
 use super::shape::Shape;
 use super::slots::Slots;
 use super::{Drain, Filling, Multiplier, Setting, sort};
@@ -23,7 +23,7 @@ pub trait StringTable {
     /// The monomial's bits of the keys are zero.
     fn add(&mut self, keys: &[u64], links: &[Link]) -> Result<()>;
     /// Comes after the last `add`, with what the links refer to.
-    fn sum(&mut self, pool: &Pool, multipliers: &[Multiplier]) -> Result<Filling>;
+    fn sum(&mut self, multipliers: &[(&Multiplier, Held)]) -> Result<Filling>;
     fn drain(self: Box<Self>, drain: &mut dyn Drain) -> Result<()>;
 }
 
@@ -88,7 +88,7 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
         })
     }
 
-    fn sum(&mut self, pool: &Pool, multipliers: &[Multiplier]) -> Result<Filling> {
+    fn sum(&mut self, multipliers: &[(&Multiplier, Held)]) -> Result<Filling> {
         let (shape, index) = (self.shape, self.shape.index());
         let Setting { isa, control, .. } = self.setting;
         let (slots, load, mut spare) = (self.slots.len(), self.slots.load(), &mut *self.spare);
@@ -112,12 +112,13 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
             entries += hot!(isa, distribute(links, numbers, next, ordered));
         }
 
-        let mut coefficient = Coefficient::new(shape, self.cells, multipliers);
+        let numbering = &Numbering::new(multipliers, self.setting.format.monomials);
+        let mut coefficient = Coefficient::new(shape, self.cells, multipliers, numbering);
         let links = &mut &*ordered;
         for strings in strings.chunks(BATCH * index.slot()) {
             control.check()?;
             let (coefficient, slots) = (&mut coefficient, &mut self.arrivals[self.summed..]);
-            self.summed += isa.vectorise(Summing { coefficient, strings, links, pool, slots })?;
+            self.summed += isa.vectorise(Summing { coefficient, strings, links, slots })?;
         }
         self.occurs = coefficient.occurs;
         Ok(Filling { name: ["gathered strings"; 2], entries, slots, load })
@@ -125,12 +126,10 @@ impl<S: Shape> StringTable for Gathered<'_, S> {
 
     fn drain(self: Box<Self>, drain: &mut dyn Drain) -> Result<()> {
         let Self { shape, arrivals, summed, occurs, setting, .. } = *self;
-        let Some(mut packer) = Packer::new(shape, setting.format, occurs, setting.isa, drain)
-        else {
+        let Some(packer) = Packer::new(shape, setting.format, occurs, setting.isa, drain) else {
             return Ok(());
         };
-        packer.pack_sorted(&arrivals[..summed])?;
-        packer.finish()
+        packer.pack_whole(&arrivals[..summed])
     }
 }
 
@@ -159,6 +158,7 @@ mod tests {
     use crate::limbs;
     use crate::table::Format;
     use crate::table::choice::string_table;
+    use crate::table::pool::Pool;
     use crate::table::tests::Terms;
 
     /// Sums random products in an arena of so many words, and compares them with those of a map. The
@@ -170,12 +170,23 @@ mod tests {
     ) -> Result<()> {
         let (mut rng, columns) = (fastrand::Rng::with_seed(4), vec![(0, 32)]);
         let monomials = 18 * step as usize + 1;
-        let format = &Format { string_bits, columns, places: 0, monomials, limbs, dense: false, sorted: true };
+        let format = &Format {
+            string_bits,
+            columns,
+            places: 0,
+            monomials,
+            limbs,
+            dense: false,
+            sorted: true,
+        };
         let (control, arena) = (&Control::default(), &mut vec![u64::MAX; words]);
         let mut table =
             string_table(arena, Setting { format, expected: 0, isa: Isa::detect(), control })?;
         let factors = [(1, 0), (-1, 0), (factor, 7)];
-        let numbers = |first: u32| (first..first + 12).map(|number| number * step).collect();
+        // No term has those after the first twelve, but each takes a cell.
+        let numbers = |first: u32| {
+            (first..first + 12).map(|number| number * step).chain(0..18 * step).collect()
+        };
         let multipliers =
             factors.map(|(n, first)| Multiplier::new(&n.into(), limbs, numbers(first)));
 
@@ -208,7 +219,10 @@ mod tests {
             }
             table.add(&keys, &links)?;
         }
-        assert_eq!(table.sum(&pool, &multipliers)?.entries, entries);
+        assert_eq!(
+            table.sum(&multipliers.each_ref().map(|by| (by, pool.held())))?.entries,
+            entries
+        );
         let (mut found, touched) = (Terms::default(), expected.len());
         table.drain(&mut found).unwrap();
         expected.retain(|_, sum| *sum != 0);
@@ -221,7 +235,7 @@ mod tests {
     #[test]
     fn linked_coefficients_add_up_as_in_a_map_and_zeros_go() {
         let shapes = [(32, 1), (32, 3), (100, 2), (200, 5)];
-        // One region of monomials, several, all 64, and regions of over 64 monomials.
+        // Regions of one cell, several of 64 cells, all 64 of those, and larger ones.
         for (shape, factor, step) in iproduct!(shapes, [-1, -1000], [1, 9, 227, 228, 1000]) {
             compare(shape, (factor, step), 1 << 20).unwrap();
         }

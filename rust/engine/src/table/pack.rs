@@ -28,10 +28,10 @@ pub fn drain_slots<S: Shape>(
     let Some(mut packer) = Packer::new(shape, format, occurs, isa, drain) else {
         return Ok(());
     };
-    match alone && !format.sorted {
-        true => packer.pack_sorted(slots),
-        false => sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order)),
-    }?;
+    if alone && !format.sorted {
+        return packer.pack_whole(slots);
+    }
+    sort::sort(shape, slots, isa, control, |slots, order| packer.pack(slots, order))?;
     packer.finish()
 }
 
@@ -100,20 +100,43 @@ impl<'a, S: Shape> Packer<'a, S> {
         self.emit(true)
     }
 
-    fn emit(&mut self, last: bool) -> Result<()> {
-        if self.waiting.is_empty() {
-            return Ok(());
+    /// As `pack_sorted` for all slots, and then `finish`, without a copy.
+    pub fn pack_whole(mut self, mut slots: &[u64]) -> Result<()> {
+        let mut part = FULL_BLOCK_WORDS.next_multiple_of(self.shape.slot());
+        while !slots.is_empty() {
+            let taken = self.emit_from(&slots[..part.min(slots.len())], part >= slots.len())?;
+            (slots, part) = (&slots[taken..], if taken == 0 { 2 * part } else { part });
         }
-        let (shape, terms) = (self.shape, self.waiting.len() / self.shape.slot());
+        Ok(())
+    }
+
+    fn emit(&mut self, last: bool) -> Result<()> {
+        let mut waiting = std::mem::take(&mut self.waiting);
+        if !waiting.is_empty() {
+            waiting.drain(..self.emit_from(&waiting, last)?);
+        }
+        self.waiting = waiting;
+        Ok(())
+    }
+
+    /// Hands on the full blocks of some slots, or all if they are the `last`, and counts their words.
+    fn emit_from(&mut self, waiting: &[u64], last: bool) -> Result<usize> {
+        let (shape, terms) = (self.shape, waiting.len() / self.shape.slot());
         let string_mask = !limbs::mask(self.format.monomial_bits());
         self.starts.clear();
         self.starts.resize(terms + 1, 0);
-        let (slots, mut strings) = (self.waiting.chunks_exact(shape.slot()), 1);
-        for ((a, b), term) in slots.clone().zip(slots.skip(1)).zip(1..) {
-            let differs = (1..shape.key())
-                .fold((a[0] ^ b[0]) & string_mask, |any, word| any | (a[word] ^ b[word]));
-            self.starts[strings] = term;
-            strings += usize::from(differs != 0);
+        let (slots, starts, mut strings) =
+            (waiting.chunks_exact(shape.slot()), &mut self.starts[..], 1);
+        if self.format.monomials == 1 {
+            starts.iter_mut().zip(0..).for_each(|(start, term)| *start = term);
+            strings = terms;
+        } else {
+            for ((a, b), term) in slots.clone().zip(slots.skip(1)).zip(1..) {
+                let differs = (1..shape.key())
+                    .fold((a[0] ^ b[0]) & string_mask, |any, word| any | (a[word] ^ b[word]));
+                starts[strings] = term;
+                strings += usize::from(differs != 0);
+            }
         }
         self.starts[strings] = terms as u32;
         let mut first = 0;
@@ -122,27 +145,33 @@ impl<'a, S: Shape> Packer<'a, S> {
             if end == strings && !last {
                 break;
             }
-            hot!(self.isa, self.fill(first, end));
+            hot!(self.isa, self.fill(waiting, first, end));
             self.drain.block(&mut self.block, &self.symmetric)?;
             first = end;
         }
-        self.waiting.drain(..self.starts[first] as usize * shape.slot());
-        Ok(())
+        Ok(self.starts[first] as usize * shape.slot())
     }
 
     #[inline(always)]
-    fn fill(&mut self, first: usize, end: usize) {
+    fn fill(&mut self, waiting: &[u64], first: usize, end: usize) {
         let (shape, block, starts) = (self.shape, &mut self.block, &self.starts[first..=end]);
-        let (waiting, shift) = (&self.waiting[..], self.format.monomial_bits());
+        let shift = self.format.monomial_bits();
         let keys =
             || starts[..end - first].iter().map(|&term| shape.key_at(waiting, term as usize));
+        let slots = &waiting
+            [starts[0] as usize * shape.slot()..starts[end - first] as usize * shape.slot()];
+        let slots = slots.chunks_exact(shape.slot());
         let columns = block.keys.iter_mut().chain(&mut block.places);
         for (column, &(start, bits)) in columns.zip(&self.format.columns) {
             column.resize(end - first, 0);
             let (start, mask) = (self.format.shift() + start, limbs::mask(bits));
             let (low, high, skip) = (start / 64, (start + bits - 1) / 64, start as u32 % 64);
-            for (word, key) in column.iter_mut().zip(keys()) {
-                *word = (key[low] >> skip | key[high].unbounded_shl(64 - skip)) & mask;
+            let field = |key: &[u64]| (key[low] >> skip | key[high] << 1 << (63 - skip)) & mask;
+            assert!(low < shape.key() && high < shape.key());
+            if slots.len() == column.len() {
+                column.iter_mut().zip(slots.clone()).for_each(|(word, slot)| *word = field(slot));
+            } else {
+                column.iter_mut().zip(keys()).for_each(|(word, key)| *word = field(key));
             }
         }
         self.symmetric.clear();
@@ -153,9 +182,6 @@ impl<'a, S: Shape> Packer<'a, S> {
         }
         block.starts.clear();
         block.starts.extend(starts.iter().map(|start| start - starts[0]));
-        let slots = &waiting
-            [starts[0] as usize * shape.slot()..starts[end - first] as usize * shape.slot()];
-        let slots = slots.chunks_exact(shape.slot());
         block.monomials.resize(slots.len(), 0);
         block.values.resize(slots.len() * shape.value(), 0);
         let terms = block.monomials.iter_mut().zip(block.values.chunks_exact_mut(shape.value()));
@@ -195,8 +221,15 @@ mod tests {
     fn slots_in_parts_of_any_length_become_full_blocks_of_whole_strings() {
         // The string's column straddles the words of a key, above ten bits for its place.
         let columns = vec![(10, 64), (0, 10)];
-        let format =
-            &Format { string_bits: 74, columns, places: 1, monomials: 8, limbs: 1, dense: false, sorted: true };
+        let format = &Format {
+            string_bits: 74,
+            columns,
+            places: 1,
+            monomials: 8,
+            limbs: 1,
+            dense: false,
+            sorted: true,
+        };
         let term = |(n, monomial): (u64, u64)| {
             [n << 53 | n, n % 1000, u64::from(n % 7 == 0), monomial, n + monomial]
         };

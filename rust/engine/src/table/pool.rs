@@ -1,4 +1,4 @@
-//! Keeps the coefficients of source strings until the products that refer to them are summed.
+//! Refers to the coefficients of source strings, and keeps those that would be gone before they are summed.
 
 use qcommute_runtime::{Error, Result, prefetch};
 
@@ -6,7 +6,7 @@ const START_BITS: u32 = 30;
 const LEN_BITS: u32 = 20;
 const MULTIPLIER_BITS: u32 = 13;
 
-/// A coefficient in a `Pool`, times one of a list of multipliers, and perhaps negated. From the
+/// A coefficient among the `Held` terms of one of a list of multipliers, times that, and perhaps negated. From the
 /// lowest bit up it has its first term, its number of terms, the sign and the multiplier's number.
 #[derive(Clone, Copy, Default)]
 pub struct Link(pub(super) u64);
@@ -71,41 +71,49 @@ impl<'a> Pool<'a> {
         Ok(start)
     }
 
-    /// `limbs` are its own, as a constant if the caller has one.
-    #[inline(always)]
-    pub(super) fn held(&self, limbs: usize) -> Held<'_> {
-        assert_eq!(limbs, self.limbs);
-        let (monomials, values) = (&self.monomials[..self.len], &self.values[..self.len * limbs]);
-        Held { monomials, values, limbs }
+    pub fn held(&self) -> Held<'_> {
+        Held::new(&self.monomials[..self.len], &self.values[..self.len * self.limbs], self.limbs)
     }
 }
 
-/// The terms of a `Pool`, as slices that a loop can keep in registers.
+/// The terms that links refer to: those of a `Pool`, or of a source that stays decoded.
 #[derive(Clone, Copy)]
-pub(super) struct Held<'a> {
+pub struct Held<'a> {
     monomials: &'a [u32],
     values: &'a [u64],
     limbs: usize,
 }
 
 impl<'a> Held<'a> {
+    pub fn new(monomials: &'a [u32], values: &'a [u64], limbs: usize) -> Self {
+        assert!(values.len() == monomials.len() * limbs && monomials.len() <= 1 << START_BITS);
+        Self { monomials, values, limbs }
+    }
+
+    /// `limbs` are its own, as a constant if the caller has one.
+    #[inline(always)]
+    pub(super) fn with_limbs(self, limbs: usize) -> Self {
+        assert!(limbs == self.limbs);
+        Self { limbs, ..self }
+    }
+
     /// The monomial and the integer of each term of a link.
     #[inline(always)]
-    pub fn terms(self, link: Link) -> impl Iterator<Item = (u32, &'a [u64])> {
+    pub(super) fn terms(self, link: Link) -> impl Iterator<Item = (u32, &'a [u64])> {
         let (Self { monomials, values, limbs }, end) = (self, link.start() + link.terms());
         assert!(end <= monomials.len());
-        // SAFETY: as just asserted, and `held` gives each monomial an integer.
+        // SAFETY: as just asserted, and `new` gives each monomial an integer.
         (link.start()..end).map(move |term| unsafe {
             (*monomials.get_unchecked(term), values.get_unchecked(term * limbs..(term + 1) * limbs))
         })
     }
 
     #[inline(always)]
-    pub fn fetch(self, link: Link) {
-        let values = self.values.as_ptr().wrapping_add(link.start() * self.limbs);
+    pub(super) fn fetch(&self, link: Link, limbs: usize) {
+        let values = self.values.as_ptr().wrapping_add(link.start() * limbs);
         prefetch(self.monomials.as_ptr().wrapping_add(link.start()).cast());
         // Those of eight terms.
-        (0..self.limbs.clamp(2, 4)).for_each(|line| prefetch(values.wrapping_add(8 * line)));
+        (0..limbs.clamp(2, 4)).for_each(|line| prefetch(values.wrapping_add(8 * line)));
     }
 }
 
@@ -139,6 +147,6 @@ mod tests {
         assert_eq!(pool.push(&[7], &[1, 2]).unwrap(), 0);
         let link = Link::new(pool.push(&[8, 9], &[3, 4, 5, 6]).unwrap(), 2);
         assert!(matches!(pool.push(&[0], &[0, 0]), Err(Error::Memory)));
-        assert_eq!(Vec::from_iter(pool.held(2).terms(link)), [(8, &[3, 4][..]), (9, &[5, 6])]);
+        assert_eq!(Vec::from_iter(pool.held().terms(link)), [(8, &[3, 4][..]), (9, &[5, 6])]);
     }
 }

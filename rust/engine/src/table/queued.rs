@@ -6,12 +6,15 @@ use super::bins::{self, BINS, Bins};
 use super::entries::Entries;
 use super::shape::Shape;
 use super::slots::{Slots, first_words};
-use super::{Drain, Filling, Multiplier, Products, Setting, Table, pack};
+use super::{Drain, Filling, Multiplier, Origin, Products, Setting, Table, pack};
 use crate::chunk::block::Block;
 use crate::limbs;
 
 /// Entries are gathered until they fill this many words, and then added together.
 const QUEUE_WORDS: usize = 1536;
+
+/// Fewer products than this go through the queue in any case, or the table could not look ahead.
+const FEWEST_DIRECT: usize = 24;
 
 pub struct Queued<'a, S> {
     shape: S,
@@ -74,6 +77,36 @@ impl<'a, S: Shape> Queued<'a, S> {
         Ok(())
     }
 
+    /// With one monomial, a product is one entry. Making it while its slot is on the way from memory
+    /// takes no time of its own.
+    fn add_directly(&mut self, products: &Products, source: &Block, by: &Multiplier) -> Result<()> {
+        let (shape, &Products { keys, stride, origins }, values) =
+            (self.shape, products, &source.values[..]);
+        let keys = &keys[..origins.len() * stride];
+        let term = move |index: usize| {
+            let Origin { string, turn } = origins[index];
+            (&values[usize::from(string) * shape.value()..][..shape.value()], turn.negative())
+        };
+        self.added += origins.len() as u64;
+        match by.unit {
+            Some(flip) => self.slots.update(keys, stride, move |index, sum| {
+                let (value, negative) = term(index);
+                limbs::add_or_subtract(sum, value, negative ^ flip);
+            }),
+            None => {
+                let integers = by.integers.each_ref().map(|integer| &integer[..shape.value()]);
+                self.slots.update(keys, stride, move |index, sum| {
+                    let (value, negative) = term(index);
+                    limbs::add_product(
+                        sum,
+                        &integers[usize::from(negative)][..shape.value()],
+                        value,
+                    );
+                })
+            }
+        }
+    }
+
     fn add_queued(&mut self) -> Result<()> {
         let Self { shape, slots, bins, batch, setting, .. } = self;
         let mut entries = &self.queue[..std::mem::take(&mut self.queued)];
@@ -105,6 +138,13 @@ fn add_all<S: Shape>(
 impl<S: Shape> Table for Queued<'_, S> {
     fn add(&mut self, products: &Products, source: &Block, multiplier: &Multiplier) -> Result<()> {
         let (shape, stride) = (self.shape, products.stride);
+        let count = products.origins.len();
+        if self.setting.format.monomials == 1
+            && self.bins.is_none()
+            && (FEWEST_DIRECT..=self.batch).contains(&count)
+        {
+            return self.add_directly(products, source, multiplier);
+        }
         // Slots with long integers must not make the queue large.
         let most = (4 * QUEUE_WORDS).div_ceil(shape.slot());
         for (keys, origins) in
@@ -143,9 +183,9 @@ mod tests {
     use rug::Integer;
 
     use super::*;
+    use crate::table::Format;
     use crate::table::shape::{Dynamic, Fixed};
     use crate::table::tests::Terms;
-    use crate::table::{Format, Origin};
 
     /// Whole runs reach bins only with tables of gigabytes.
     #[test]
@@ -168,8 +208,15 @@ mod tests {
             (vec![0, 1], vec![0], limbs::from_integer(&3.into(), limbs));
         let three = Block { starts, monomials, values, limbs, ..Block::default() };
         let columns = vec![(0, 32)];
-        let format =
-            &Format { string_bits: 32, columns, places: 0, monomials: 1, limbs, dense: false, sorted: true };
+        let format = &Format {
+            string_bits: 32,
+            columns,
+            places: 0,
+            monomials: 1,
+            limbs,
+            dense: false,
+            sorted: true,
+        };
         let control = &Control::default();
         let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
         for bin_words in [0, 100, shape.slot() * BINS, 20_001, 300_000] {

@@ -33,14 +33,14 @@ pub trait Shape: Copy + 'static {
         &self.at(words, index)[..self.key()]
     }
 
-    /// Which of so many parts a key belongs to. It rises with the hash for any number of parts.
+    /// Which of so many parts a key belongs to. It rises with the hash for any number of parts below 2^32.
     #[inline(always)]
     fn home(self, key: &[u64], parts: usize) -> usize {
         let mix = |hash: u64, word: &u64| {
             (hash.rotate_left(26) ^ word).wrapping_mul(0xD6E8_FEB8_6659_FD93)
         };
         let hash = key[..self.key()].iter().fold(0, mix);
-        ((u128::from(hash) * parts as u128) >> 64) as usize
+        (((hash >> 32) * u64::from(parts as u32)) >> 32) as usize
     }
 }
 

@@ -11,11 +11,15 @@ use super::shape::Shape;
 use crate::width::Width;
 
 const LANES: usize = 4;
-/// The load at which the table doubles, and the one at which a table that cannot is full.
-const GROW_LOAD: f64 = 0.65;
+/// The load that a table is made for, the one at which it doubles, and the one at which a table that
+/// cannot is full.
+const PLANNED_LOAD: f64 = 0.65;
+const GROW_LOAD: f64 = 0.75;
 pub const FULL_LOAD: f64 = 0.85;
 /// How many entries ahead of its turn a bucket is fetched.
 const LOOKAHEAD: usize = 48;
+/// Homes come from 32 bits of a hash. So many buckets take 64 GiB or more.
+const MOST_BUCKETS: usize = 1 << 30;
 /// Buckets between two looks at the cancel flag.
 const STRIDE: usize = 1 << 18;
 
@@ -37,7 +41,7 @@ pub fn first_words(shape: impl Shape, arena: usize, expected: usize) -> usize {
 }
 
 fn buckets_for(len: usize) -> usize {
-    (len as f64 / GROW_LOAD / LANES as f64).ceil() as usize
+    (len as f64 / PLANNED_LOAD / LANES as f64).ceil() as usize
 }
 
 /// Where a word of a slot lies in its bucket.
@@ -52,6 +56,8 @@ fn word_at(shape: impl Shape, lane: usize, word: usize) -> usize {
 impl<'a, S: Shape> Slots<'a, S> {
     pub fn new(shape: S, arena: &'a mut [u64], setting: Setting<'a>) -> Result<Self> {
         let Setting { expected, isa, control, .. } = setting;
+        let words = arena.len().min(MOST_BUCKETS * LANES * shape.slot());
+        let arena = &mut arena[..words];
         let words = first_words(shape, arena.len(), expected);
         let buckets = words / (LANES * shape.slot());
         let mut slots = Self { shape, arena, buckets, len: 0, homes: Vec::new(), isa, control };
@@ -204,7 +210,9 @@ impl<S: Shape, W: Width, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, 
         let (buckets, base, mut added) = (table.len() / size, table.as_ptr(), 0);
         for (index, home) in homes[..count].iter_mut().enumerate() {
             *home = shape.home(key(index), buckets) * size;
-            keep_scalar();
+            if shape.key() > 1 || stride > 1 {
+                keep_scalar();
+            }
         }
         let fetch = |home: usize| {
             prefetch(base.wrapping_add(home));
@@ -234,7 +242,7 @@ impl<S: Shape, W: Width, U: FnMut(usize, &mut [u64])> Vectorised for Search<'_, 
                 // bucket fills from its first lane.
                 if found | vacant != 0 {
                     let lane = (found | vacant).trailing_zeros() as usize % LANES;
-                    added += usize::from(found == 0);
+                    added += usize::from(keys.iter().fold(0, |any, four| any | four[lane]) == 0);
                     keys.iter_mut().zip(key).for_each(|(four, &word)| four[lane] = word);
                     update(index, &mut sums[lane * shape.value()..][..shape.value()]);
                     break;
@@ -257,7 +265,7 @@ mod tests {
 
     #[test]
     fn a_table_that_grows_until_it_is_full_agrees_with_a_map() {
-        for isa in [Isa::Portable, Isa::detect()] {
+        for isa in Isa::all() {
             fill(Fixed::<1, 1>, isa);
             fill(Fixed::<2, 1>, isa);
             fill(Dynamic { key: 3, value: 2 }, isa);
@@ -267,8 +275,15 @@ mod tests {
     fn fill(shape: impl Shape, isa: Isa) {
         let (mut rng, control) = (fastrand::Rng::with_seed(7), &Control::default());
         let (columns, words) = (Vec::new(), shape.key());
-        let format =
-            &Format { string_bits: 0, columns, places: 0, monomials: 1, limbs: 1, dense: false, sorted: true };
+        let format = &Format {
+            string_bits: 0,
+            columns,
+            places: 0,
+            monomials: 1,
+            limbs: 1,
+            dense: false,
+            sorted: true,
+        };
         let arena = &mut vec![u64::MAX; 3001 * shape.slot()];
         let setting = Setting { format, expected: 0, isa, control };
         let (mut slots, mut sums) = (Slots::new(shape, arena, setting).unwrap(), BTreeMap::new());

@@ -26,6 +26,8 @@ pub struct Adder<'a> {
     /// Labelled with the number of the counts and that of the monomial.
     sums: Totals,
     digits: Vec<i64>,
+    /// For each term: 1 if it is the first of a string.
+    firsts: Vec<u8>,
     gram: Gram,
     /// What a sum and a set of counts take, once they are in a `Tally`.
     sizes: (usize, usize),
@@ -62,9 +64,22 @@ impl<'a> Adder<'a> {
             squares.find(left + right, [monomial; 2]);
             sums.find(monomial.into(), [0, monomial]);
         }
-        let (counts, digits, gram) = Default::default();
+        let (counts, digits, firsts, gram) = Default::default();
         let sizes = (sum_bytes(monomials.first().map_or(0, Monomial::len), limbs), 0);
-        Self { monomials, codes, squares, counts, sums, digits, gram, sizes, limbs, bounds, isa }
+        Self {
+            monomials,
+            codes,
+            squares,
+            counts,
+            sums,
+            digits,
+            firsts,
+            gram,
+            sizes,
+            limbs,
+            bounds,
+            isa,
+        }
     }
 
     /// `stabilisers` has each string that several symmetries fix, with their number, and `numbers`
@@ -119,7 +134,7 @@ impl<'a> Adder<'a> {
         (block, stabilisers, numbers): (&Block, &[(usize, u32)], &[u32]),
         width: impl Width,
     ) -> Result<()> {
-        let Self { codes, squares, sums, digits, gram, bounds, isa, .. } = self;
+        let Self { codes, squares, sums, digits, firsts, gram, bounds, isa, .. } = self;
         digits.resize(block.monomials.len() * width.get(), 0);
         hot!(isa, {
             let values = block.values.chunks_exact(block.limbs);
@@ -144,18 +159,24 @@ impl<'a> Adder<'a> {
         if numbers.is_empty() {
             hot!(isa, {
                 let mut sums = sums.open();
-                terms.of(all).for_each(|(&monomial, digits)| sums.add(monomial, digits));
+                terms.of(all.clone()).for_each(|(&monomial, digits)| sums.add(monomial, digits));
             });
         }
-        hot!(isa, {
-            for (string, &counts) in numbers.iter().enumerate() {
-                for (&monomial, digits) in terms.of(block.terms(string)) {
-                    let key = u64::from(counts) * codes.len() as u64 + u64::from(monomial);
-                    let sum = sums.find(key, [counts, monomial]);
+        if !numbers.is_empty() {
+            hot!(isa, {
+                // A loop over each string's terms would often be mispredicted at its end.
+                firsts.clear();
+                firsts.resize(all.len() + 1, 0);
+                block.starts[1..].iter().for_each(|&start| firsts[start as usize] = 1);
+                let mut string = 0;
+                for ((&monomial, digits), &first) in terms.of(all).zip(&*firsts) {
+                    string += usize::from(first);
+                    let key = u64::from(numbers[string]) * codes.len() as u64 + u64::from(monomial);
+                    let sum = sums.find(key, [numbers[string], monomial]);
                     sums.open().add(sum, digits);
                 }
-            }
-        });
+            });
+        }
         for &(string, size) in stabilisers {
             let mut rest = size - 1;
             while rest > 0 {

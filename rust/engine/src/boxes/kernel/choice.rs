@@ -8,7 +8,7 @@ use qcommute_runtime::{Control, Isa};
 use super::eager::Eager;
 use super::lazy::Lazy;
 use super::lists::ListKernel;
-use super::planes::PlaneKernel;
+use super::planes::{Buffers, PlaneKernel};
 use super::{Kernel, rules};
 use crate::boxes::layout::Layout;
 use crate::boxes::orbit::Orbits;
@@ -25,8 +25,8 @@ pub fn new_kernel<'a, const D: usize>(
     (source, strings): (Class, u64),
     orbits: &'a Orbits<'a, D>,
     window: Window,
-    isa: Isa,
-    control: &'a Control,
+    buffers: &'a mut Buffers,
+    (isa, control): (Isa, &'a Control),
 ) -> (Box<dyn Kernel + 'a>, &'static str) {
     let layout = Layout::new(orbits.model, orbits.order - 1, source);
     let (Some(moves), Some((counts, _)), Layout::Planes(from), Layout::Planes(to), Some(frame)) =
@@ -50,7 +50,7 @@ pub fn new_kernel<'a, const D: usize>(
         };
         ($plane:ty, |$transitions:ident| $images:expr) => {{
             let $transitions: Rc<[_]> = rules::compile::<$plane, D>(moves, source, target).into();
-            Box::new(PlaneKernel::new($transitions.clone(), $images, frame, isa))
+            Box::new(PlaneKernel::new($transitions.clone(), $images, frame, (buffers, isa)))
         }};
     }
     match (from.volume(), frame.words, frame.turns.len()) {
@@ -104,6 +104,7 @@ mod tests {
     #[test]
     fn every_kernel_makes_the_products_of_commuting_letter_by_letter() {
         let (model, mut rng, mut names) = (square(), fastrand::Rng::with_seed(9), BTreeSet::new());
+        let buffers = &mut Buffers::default();
         let liouvillian = Liouvillian::new(model.clone().into());
         for [long, short] in [[3, 3], [7, 5], [8, 8], [10, 9], [15, 12], [16, 16]] {
             let (corners, mut letters) = ([[0; 2], [long - 1, short - 1]], [0, 0, 1, 1, 2, 2]);
@@ -149,15 +150,15 @@ mod tests {
                     Some((term, row, key, negative ^ turned))
                 };
                 let expected = products.into_iter().filter_map(represent).sorted().collect_vec();
-                for (isa, strings) in iproduct!([Isa::Portable, Isa::detect()], [0, FEWEST_FOR_EAGER]) {
+                for (isa, strings) in iproduct!(Isa::all(), [0, FEWEST_FOR_EAGER]) {
                     let (control, mut found) = (Control::default(), Vec::new());
                     let (mut kernel, name) = new_kernel(
                         liouvillian.moves.as_ref(),
                         (source, strings),
                         &orbits,
                         window,
-                        isa,
-                        &control,
+                        buffers,
+                        (isa, &control),
                     );
                     let mut sink = |term, made: &Products, _: &[PlaceMap]| {
                         for (key, origin) in made.keys.chunks(made.stride).zip(made.origins) {
@@ -166,6 +167,7 @@ mod tests {
                         Ok(())
                     };
                     kernel.scan(&block, &mut sink).unwrap();
+                    drop(kernel);
                     found.sort();
                     assert!(found == expected, "{name}, from {source:?} to {class:?}");
                     names.extend((!found.is_empty()).then_some(name));

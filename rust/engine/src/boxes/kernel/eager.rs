@@ -95,19 +95,19 @@ impl<const W: usize, const N: usize> Eager<W, N> {
     #[cold]
     #[inline(never)]
     fn resolve(&self, product: &Fan<N>, turns: &[Turn]) -> Resolved {
-        let (mut best, keys) = (Resolved::NONE, product.keys.chunks_exact(W).take(self.lanes));
-        for ((key, hash), &turn) in keys.zip(product.hashes.0).zip(turns) {
-            best.offer(hash, turn, |to| to[..W].copy_from_slice(key));
+        let (mut best, keys) =
+            (Resolved::NONE, product.keys.as_chunks::<W>().0.iter().take(self.lanes));
+        for ((&key, hash), &turn) in keys.zip(product.hashes.0).zip(turns) {
+            best.offer(hash, turn, key);
         }
         best.key[0] |= self.symmetric * u64::from(best.stabiliser > 1);
         best
     }
 }
 
-impl<const W: usize, const N: usize> Images<u64> for Eager<W, N> {
-    fn prepare(&mut self, transition: usize, letters: &Letters<u64>, strings: &Selection) {
-        let len = letters[0].len();
-        self.strings.resize(len, self.identity);
+impl<const W: usize, const N: usize> Images for Eager<W, N> {
+    fn prepare(&mut self, transition: usize, letters: &Letters, strings: &Selection) {
+        self.strings.resize(letters.strings, self.identity);
         let (tables, identity) = (&self.transitions[transition], &self.identity);
         hot!(self.isa, fan_out(tables, identity, letters, strings, &mut self.strings));
     }
@@ -124,7 +124,7 @@ impl<const W: usize, const N: usize> Images<u64> for Eager<W, N> {
                 isa.vectorise(Represent::<W, N, false> { fans, turns, window, hits, room })
             };
             (count, hits) = (count + kept, &hits[read..]);
-            let Some(&Hit { string, site }) = hits.split_off_first() else { return count };
+            let Some(&[string, site]) = hits.split_off_first() else { return count };
             let product = self.strings[usize::from(string)] ^ terms[usize::from(site)];
             let best = self.resolve(&product, &turns);
             if let Some(turn) = best.turn.filter(|_| window.contains(best.hash)) {
@@ -140,11 +140,11 @@ impl<const W: usize, const N: usize> Images<u64> for Eager<W, N> {
 fn fan_out<const N: usize>(
     tables: &Fans<N>,
     identity: &Fan<N>,
-    [x, y, z, _]: &Letters<u64>,
+    letters: &Letters,
     strings: &Selection,
     fans: &mut [Fan<N>],
 ) {
-    let [x, y, z] = [x, y, z].map(|sites| &sites[..fans.len()]);
+    let [x, y, z] = [0, 1, 2].map(|letter| &letters.column(letter, 0)[..fans.len()]);
     let (Some(xs), Some(zs)) = (tables.factors.first_chunk(), tables.factors.last_chunk()) else {
         unreachable!("the tables are padded")
     };
@@ -188,7 +188,7 @@ impl<const W: usize, const N: usize, const WHOLE: bool> Vectorised for Represent
     fn run(self, simd: impl Simd) -> (usize, usize) {
         let Self { fans: [strings, terms], turns, window, hits, room: (keys, origins) } = self;
         let (keys, origins, mut kept) = (&mut keys[..hits.len()], &mut origins[..hits.len()], 0);
-        for (read, &Hit { string, site }) in hits.iter().enumerate() {
+        for (read, &[string, site]) in hits.iter().enumerate() {
             let (source, term) = (&strings[usize::from(string)], &terms[usize::from(site)]);
             let hashes = source.hashes ^ term.hashes;
             let (hash, lanes) =

@@ -48,18 +48,17 @@ impl<'a, P: Plane> Lazy<'a, P> {
     }
 
     #[inline(always)]
-    fn list_factors(&mut self, transition: usize, letters: &Letters<P>, strings: &Selection) {
+    fn list_factors(&mut self, transition: usize, letters: &Letters, strings: &Selection) {
         let (quads, counts, table) = (self.quads, self.counts, &*self.transitions[transition].rows);
-        let len = letters[0].len();
-        let [x, y, z, _] = letters.each_ref().map(|letter| &letter[..len]);
+        let len = letters.strings;
         let (rows, hashes, first) = (&mut self.rows[..], &mut self.hashes[..], self.frame.group(0));
         for (word, &marks) in strings.iter().enumerate() {
             for string in bitmap::ones(marks).map(|bit| 64 * word + bit) {
                 let mut rest = rows[string * quads..][..quads].as_flattened_mut();
                 let mut hash = first.padding;
                 // Every string of a class has the same counts, so these loops run equally long.
-                for (letter, mut sites) in [x[string], y[string], z[string]].into_iter().enumerate()
-                {
+                for letter in 0..3 {
+                    let mut sites: P = letters.plane(letter, string);
                     for row in rest.split_off_mut(..counts[letter]).unwrap_or_default() {
                         *row = table[letter][sites.pop()];
                         hash = first.hash(hash, &[*row]);
@@ -81,10 +80,10 @@ impl<'a, P: Plane> Lazy<'a, P> {
     }
 }
 
-impl<P: Plane> Images<P> for Lazy<'_, P> {
-    fn prepare(&mut self, transition: usize, letters: &Letters<P>, strings: &Selection) {
-        self.rows.resize(letters[0].len() * self.quads, Quad::default());
-        self.hashes.resize(letters[0].len() * self.frame.groups(), Lanes::default());
+impl<P: Plane> Images for Lazy<'_, P> {
+    fn prepare(&mut self, transition: usize, letters: &Letters, strings: &Selection) {
+        self.rows.resize(letters.strings * self.quads, Quad::default());
+        self.hashes.resize(letters.strings * self.frame.groups(), Lanes::default());
         hot!(self.isa, self.list_factors(transition, letters, strings));
     }
 
@@ -135,7 +134,7 @@ impl<const K: usize, const ONE: bool> Vectorised for Choose<'_, K, ONE> {
         let (first, groups) = (frame.group(0), if ONE { 1 } else { frame.groups() });
         let (strings, mut kept) = (hashes.len() / groups, 0);
         for &hit in hits {
-            let (string, term) = (usize::from(hit.string), &terms[usize::from(hit.site)][..K]);
+            let (string, term) = (usize::from(hit[0]), &terms[usize::from(hit[1])][..K]);
             let mut choice = first.choose(simd, first.hash(hashes[string], term));
             for number in 1..groups {
                 let (group, hashes) = (frame.group(number), hashes[number * strings + string]);
@@ -168,13 +167,13 @@ impl<const W: usize> Vectorised for Build<'_, W> {
         let Self { frame, terms, flip, rows, quads, chosen, batch } = self;
         let (tables, turns) = (frame.tables::<W>(), &frame.turns[..]);
         let ((keys, origins), mut kept) = (batch.parts::<W>(chosen.len()), 0);
-        for &(Hit { string, site }, lane) in chosen {
+        for &([string, site], lane) in chosen {
             let rows = &rows[usize::from(string) * quads..][..quads];
             let term = &terms[usize::from(site)];
             let (key, turn) = if let Some(&turn) = turns.get(lane as usize) {
                 (tables.image(simd, lane as usize, rows, term), turn)
             } else {
-                let found = frame.resolve(rows.as_flattened(), term);
+                let found = frame.resolve(simd.isa(), rows.as_flattened(), term);
                 let Some(turn) = found.turn else { continue };
                 (from_fn(|word| found.key[word]), turn)
             };

@@ -64,6 +64,15 @@ impl<const D: usize> Kernel for ListKernel<'_, D> {
         }
         let (weight, stride) = (strings.len() / block.len(), self.orbits.stride());
         let growth = i64::from(self.orbits.class.weight()) - weight as i64;
+        let counts =
+            self.orbits.class.boxed::<D>().map(|_| pauli::count_letters(&strings[..weight]));
+        let arrives = |commutator: &Commutator| match counts {
+            Some(counts) => {
+                let after = pauli::changed(counts, commutator.change);
+                self.orbits.arrivals.iter().any(|((own, _), _)| *own == after)
+            }
+            None => i64::from(commutator.change.iter().sum::<i32>()) == growth,
+        };
         let (mut shifts, mut product, mut scratch) =
             (Vec::new(), Vec::new(), OrbitScratch::default());
         for (number, term) in self.orbits.model.hamiltonian.iter().enumerate() {
@@ -79,9 +88,7 @@ impl<const D: usize> Kernel for ListKernel<'_, D> {
                     let commutator = Commutator::of(
                         placed.clone().map(|a| (a.letter, letter_at(string, a.place()))),
                     );
-                    let Some(commutator) =
-                        commutator.filter(|c| i64::from(c.change.iter().sum::<i32>()) == growth)
-                    else {
+                    let Some(commutator) = commutator.filter(arrives) else {
                         continue;
                     };
                     multiply(placed, string, &mut product);

@@ -6,7 +6,7 @@ mod hits;
 mod lazy;
 mod lists;
 mod plane;
-mod planes;
+pub mod planes;
 mod rules;
 pub mod translates;
 

@@ -8,14 +8,13 @@ pub trait Plane:
     Copy + Default + Eq + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self> + 'static
 {
     const BITS: usize;
-    /// How many bits are worth taking without asking whether there are so many.
-    const STEP: usize = if Self::BITS == 64 { 3 } else { 2 };
+    const WORDS: usize = Self::BITS / 64;
+    fn word(self, index: usize) -> u64;
     fn bit(index: usize) -> Self;
     /// Shifts one word in at the low end.
     fn push_word(self, word: u64) -> Self;
     /// Moves bit `i + by` to bit `i`, modulo `BITS`.
     fn rotate(self, by: u32) -> Self;
-    fn count(self) -> usize;
     fn lowest(self) -> usize;
     fn without_lowest(self) -> Self;
 
@@ -52,8 +51,9 @@ macro_rules! plane {
             }
 
             #[inline(always)]
-            fn count(self) -> usize {
-                self.count_ones() as usize
+            fn word(self, index: usize) -> u64 {
+                let words = bytemuck::cast::<_, [[u8; 8]; Self::WORDS]>(self.to_le_bytes());
+                u64::from_le_bytes(words[index])
             }
 
             #[inline(always)]

@@ -15,9 +15,9 @@ use crate::chunk::block::Block;
 use crate::table::{Origin, Products};
 
 /// A way to get from a source string and a hit to the representative of their product.
-pub trait Images<P> {
+pub trait Images {
     /// Readies some strings of a block for the rules of one transition.
-    fn prepare(&mut self, transition: usize, letters: &Letters<P>, strings: &Selection);
+    fn prepare(&mut self, transition: usize, letters: &Letters, strings: &Selection);
     /// Fills `batch`, which has room for all hits, and returns how many products it kept.
     fn represent(&mut self, rule: (usize, usize), hits: &[Hit], batch: &mut Batch) -> usize;
 }
@@ -54,48 +54,54 @@ impl Batch {
     }
 }
 
+/// What one kernel leaves to the next.
+#[derive(Default)]
+pub struct Buffers {
+    finder: Finder,
+    batch: Batch,
+}
+
 pub struct PlaneKernel<'a, P> {
     transitions: Rc<[Transition<P>]>,
-    images: Box<dyn Images<P> + 'a>,
+    images: Box<dyn Images + 'a>,
     frame: &'a Frame,
-    finder: Finder<P>,
-    batch: Batch,
+    buffers: &'a mut Buffers,
     isa: Isa,
 }
 
 impl<'a, P: Plane> PlaneKernel<'a, P> {
     pub fn new(
         transitions: Rc<[Transition<P>]>,
-        images: impl Images<P> + 'a,
+        images: impl Images + 'a,
         frame: &'a Frame,
-        isa: Isa,
+        (buffers, isa): (&'a mut Buffers, Isa),
     ) -> Self {
-        let (images, (finder, batch)) = (Box::new(images), Default::default());
-        Self { transitions, images, frame, finder, batch, isa }
+        Self { transitions, images: Box::new(images), frame, buffers, isa }
     }
 }
 
 impl<P: Plane> Kernel for PlaneKernel<'_, P> {
     fn scan(&mut self, block: &Block, sink: &mut Sink) -> Result<()> {
-        let Self { transitions, images, frame, finder, batch, isa } = self;
+        let Self { transitions, images, frame, buffers: Buffers { finder, batch }, isa } = self;
         let (isa, stride) = (*isa, frame.words);
-        hot!(isa, finder.load(block));
+        hot!(isa, finder.load::<P>(block));
         for (number, transition) in transitions.iter().enumerate() {
             let mut prepared = Selection::default();
             for (index, rule) in transition.rules.iter().enumerate() {
-                let found = hot!(isa, finder.find(rule, transition.outside));
+                let found = finder.find(isa, rule, transition.outside);
+                if found == Selection::default() {
+                    continue;
+                }
                 images.prepare(number, &finder.letters, &from_fn(|i| found[i] & !prepared[i]));
                 prepared = from_fn(|i| found[i] | prepared[i]);
                 loop {
-                    let count = hot!(isa, finder.take());
+                    let count = hot!(isa, finder.take(isa));
                     let hits = &finder.hits[..count];
                     if hits.is_empty() {
                         break;
                     }
-                    if batch.origins.len() < hits.len() {
-                        batch.origins.resize(hits.len(), Origin::default());
-                        batch.keys.resize(hits.len() * stride, 0);
-                    }
+                    batch.origins.resize(batch.origins.len().max(count), Origin::default());
+                    batch.keys.resize(batch.keys.len().max(count * stride), 0);
                     let mut count = images.represent((number, index), hits, batch);
                     if !rule.cleared.is_empty() {
                         let faces = &frame.faces[..];

@@ -103,14 +103,20 @@ struct Passage<'a, P, const D: usize> {
 
 impl<'a, P: Plane, const D: usize> Passage<'a, P, D> {
     /// `region` is the product's box in the source's coordinates, which `turn` makes the target's.
-    fn new(source: &'a Slabs<P, D>, target: Grid<D>, region: Region<D>, turn: &'a Symmetry) -> Self {
+    fn new(
+        source: &'a Slabs<P, D>,
+        target: Grid<D>,
+        region: Region<D>,
+        turn: &'a Symmetry,
+    ) -> Self {
         let lands = |cell: Cell<D>| {
             let moved = Factor { cell, site: 0, letter: 0 }.shifted(region.low.map(|x| -x));
             target.index(turn.in_box(moved, region.sides()).cell, 0)
         };
         let origin = lands([0; D]);
         let strides = from_fn(|axis| lands(from_fn(|i| i64::from(i == axis))) - origin);
-        let mut passage = Self { source, turn, strides, cells: Vec::with_capacity(source.grid.volume()) };
+        let mut passage =
+            Self { source, turn, strides, cells: Vec::with_capacity(source.grid.volume()) };
         for (cell, _) in source.grid.places() {
             passage.cells.push(origin + passage.step(cell));
         }
@@ -136,7 +142,8 @@ impl<'a, P: Plane, const D: usize> Passage<'a, P, D> {
         let (Slabs { grid, kinds, .. }, (anchor, letter)) = (self.source, step.sites[0]);
         let anchors = self.source.within(anchors, [0; D]) & kinds[anchor.site];
         let distance = |factor: &Factor<D>| {
-            (grid.index(factor.cell, factor.site) - anchor.site as i64).rem_euclid(P::BITS as i64) as u32
+            (grid.index(factor.cell, factor.site) - anchor.site as i64).rem_euclid(P::BITS as i64)
+                as u32
         };
         let condition = |(factor, letter): &(Factor<D>, _)| Condition {
             letter: *letter,
@@ -174,7 +181,8 @@ pub fn compile<P: Plane, const D: usize>(
             return None;
         }
         let region = change.target(source.sides);
-        let (passage, inside) = (Passage::new(&slabs, target, region, turn), slabs.within(region, [0; D]));
+        let (passage, inside) =
+            (Passage::new(&slabs, target, region, turn), slabs.within(region, [0; D]));
         let mut rows = Box::new([[Row::default(); SITES]; 3]);
         for (letter, rows) in rows.iter_mut().enumerate() {
             for (site, &kind) in slabs.kinds.iter().enumerate() {

@@ -6,13 +6,15 @@
 //! key.
 
 use qcommute_lattice::Symmetry;
-use qcommute_runtime::simd::{self, Lanes, Simd};
+use qcommute_lattice::pauli::Factor;
+use qcommute_runtime::Isa;
+use qcommute_runtime::simd::{self, Lanes, Simd, Vectorised};
 use twox_hash::XxHash3_64;
 
 use super::rows::{self, MAX_ROWS, Quad, Row};
 use crate::boxes::layout::{Grid, Layout};
-use crate::limbs;
 use crate::table::Turn;
+use crate::{bitmap, limbs};
 
 /// The words of the longest key.
 pub const MAX_WORDS: usize = 8;
@@ -47,20 +49,18 @@ pub struct Resolved {
 }
 
 impl Resolved {
-    pub const NONE: Self =
-        Self { key: [u64::MAX; MAX_WORDS], turn: None, hash: u16::MAX, stabiliser: 0 };
+    pub const NONE: Self = Self { key: [0; MAX_WORDS], turn: None, hash: u16::MAX, stabiliser: 0 };
 
-    /// Considers one more image, whose key `build` writes over zeros if it is needed.
+    /// Considers one more image. All have keys of `W` words.
     #[inline(always)]
-    pub fn offer(&mut self, hash: u16, turn: Turn, build: impl FnOnce(&mut [u64])) {
+    pub fn offer<const W: usize>(&mut self, hash: u16, turn: Turn, key: [u64; W]) {
         if hash > self.hash {
             return;
         }
-        let mut key = [0; MAX_WORDS];
-        build(&mut key);
-        if hash < self.hash || limbs::less(&key, &self.key) {
-            *self = Self { key, turn: Some(turn), hash, stabiliser: 1 };
-        } else if key == self.key {
+        let held = self.key.first_chunk_mut::<W>().expect("no key is longer");
+        if hash < self.hash || self.stabiliser == 0 || limbs::less(&key, held) {
+            (*held, self.turn, self.hash, self.stabiliser) = (key, Some(turn), hash, 1);
+        } else if key == *held {
             self.turn = self.turn.filter(|first| first.negative() == turn.negative());
             self.stabiliser += 1;
         }
@@ -124,8 +124,13 @@ impl Frame {
             vec![[0; FAN_WORDS]; if lanes.len() * words <= FAN_WORDS { rows } else { 0 }];
         for (lane, symmetry) in lanes.iter().enumerate() {
             padding[lane / Lanes::LEN].0[lane % Lanes::LEN] = 0;
+            let mut site = 0;
             for (row, &factor) in (1..).zip(&factors) {
-                let image = Row::of(&grid, symmetry.in_box(factor, grid.sides)).index();
+                if factor.letter == 0 {
+                    let Factor { cell, site: own, .. } = symmetry.in_box(factor, grid.sides);
+                    site = grid.index(cell, own) as usize;
+                }
+                let image = Row::new(site, symmetry.letters[factor.letter]).index();
                 hashes[lane / Lanes::LEN * rows + row].0[lane % Lanes::LEN] = hash[image];
                 for (word, &key) in keys[image * words..][..words].iter().enumerate() {
                     images[(lane * rows + row) * words + word] = key;
@@ -180,24 +185,13 @@ impl Frame {
     /// The representative of `a` times `b`, from every lane that has the smallest hash.
     #[cold]
     #[inline(never)]
-    pub fn resolve(&self, a: &[Row], b: &[Row]) -> Resolved {
-        let mut best = Resolved::NONE;
-        for (number, turns) in self.turns.chunks(Lanes::LEN).enumerate() {
-            let group = self.group(number);
-            let hashes = group.hash(group.hash(group.padding, a), b).0;
-            let least = hashes.into_iter().fold(u16::MAX, u16::min);
-            for (&hash, &turn) in hashes.iter().zip(turns) {
-                if hash == least {
-                    best.offer(hash, turn, |key| {
-                        for (word, key) in key[..self.words].iter_mut().enumerate() {
-                            *key = self.word(turn.lane(), word, a.iter().chain(b));
-                        }
-                    });
-                }
-            }
+    pub fn resolve(&self, isa: Isa, a: &[Row], b: &[Row]) -> Resolved {
+        match self.words {
+            1 => isa.vectorise(Resolve::<1> { frame: self, a, b }),
+            2 => isa.vectorise(Resolve::<2> { frame: self, a, b }),
+            4 => isa.vectorise(Resolve::<4> { frame: self, a, b }),
+            _ => isa.vectorise(Resolve::<8> { frame: self, a, b }),
         }
-        best.key[0] |= self.symmetric * u64::from(best.stabiliser > 1);
-        best
     }
 
     /// Calls `visit` with each lane in which a string is its own image. The first lane is the identity.
@@ -221,6 +215,37 @@ impl Frame {
     fn word<'r>(&self, lane: usize, word: usize, string: impl Iterator<Item = &'r Row>) -> u64 {
         let images = &self.images[lane * self.rows * self.words..];
         string.fold(0, |key, row| key ^ images[row.index() * self.words + word])
+    }
+}
+
+struct Resolve<'a, const W: usize> {
+    frame: &'a Frame,
+    a: &'a [Row],
+    b: &'a [Row],
+}
+
+impl<const W: usize> Vectorised for Resolve<'_, W> {
+    type Output = Resolved;
+
+    #[inline(always)]
+    fn run(self, simd: impl Simd) -> Resolved {
+        let (Self { frame, a, b }, mut best) = (self, Resolved::NONE);
+        let Tables { rows, images } = frame.tables::<W>();
+        for (number, turns) in frame.turns.chunks(Lanes::LEN).enumerate() {
+            let group = frame.group(number);
+            let (hash, lanes) = simd.smallest(group.hash(group.hash(group.padding, a), b));
+            // Each lane has two bits.
+            let lanes = bitmap::ones(u64::from(lanes & 0x5555_5555));
+            for &turn in lanes.filter_map(|bit| turns.get(bit / 2)) {
+                let (images, mut key) = (rows::table(images, turn.lane() * rows), [0; W]);
+                for row in [a, b].into_iter().flatten() {
+                    key = simd.xor(key, row.entry(images));
+                }
+                best.offer(hash, turn, key);
+            }
+        }
+        best.key[0] |= frame.symmetric * u64::from(best.stabiliser > 1);
+        best
     }
 }
 

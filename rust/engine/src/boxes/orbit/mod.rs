@@ -99,6 +99,9 @@ impl<'a, const D: usize> Orbits<'a, D> {
     ) -> Option<bool> {
         let moved = self.places.map(|_| PlaceMap::to_corner(pauli::corner(string)));
         let (counts, sides) = (pauli::count_letters(string), pauli::normalise(string));
+        if self.class.boxed::<D>().is_some() {
+            self.arrivals.iter().find(|arrival| arrival.0 == (counts, sides))?;
+        }
         let mut ways =
             self.model.group.iter().filter(|g| receives(self.class, g, counts, sides)).peekable();
         let first = *ways.peek()?;
@@ -107,7 +110,7 @@ impl<'a, const D: usize> Orbits<'a, D> {
             scratch
                 .rows
                 .extend(string.iter().map(|&factor| Row::of(grid, first.in_box(factor, sides))));
-            let found = frame.resolve(&scratch.rows, &[]);
+            let found = frame.resolve(Isa::Portable, &scratch.rows, &[]);
             let turn = found.turn.filter(|_| window.contains(found.hash))?;
             keys.extend(&found.key[..frame.words]);
             scratch.map =
@@ -289,6 +292,6 @@ impl Vectorised for Stabiliser<'_> {
         for group in (1..frame.groups()).map(|number| frame.group(number)) {
             choice = choice.or(group.choose(simd, group.hash(group.padding, rows)));
         }
-        if choice.tied { frame.resolve(rows, &[]).stabiliser } else { 1 }
+        if choice.tied { frame.resolve(simd.isa(), rows, &[]).stabiliser } else { 1 }
     }
 }

@@ -136,7 +136,7 @@ fn a_stabiliser_is_the_symmetries_that_fix_the_string() {
         let keys = words.iter().rev().map(|&word| vec![word]).collect();
         let block = Block { keys, starts: vec![0, 0], ..Block::default() };
         let expected = Vec::from_iter((size > 1).then_some((0, size as u32)));
-        for isa in [Isa::Portable, Isa::detect()] {
+        for isa in Isa::all() {
             assert_eq!(orbits.stabilisers(&block, &[0], isa), expected);
         }
         let mut fixers = Vec::new();
