@@ -60,6 +60,7 @@ class Engine:
         *,
         done: Sequence[str],
         threads: int,
+        sums: int = 0,
         state: tuple[str, int] | None = None,
         sweep: bool = False,
         weight: int | None = None,
@@ -67,7 +68,8 @@ class Engine:
         """Split `order` into tasks, given all chunks of the order before (none for order 0).
 
         `done` holds the `pieces` of finished tasks, which are left out. `threads` counts all
-        threads that will share the work. `state` is an axis and the last order of the run: strings
+        threads that will share the work, and `sums` roughly the moment sums of a record.
+        `state` is an axis and the last order of the run: strings
         that cannot reach that axis by then are dropped. With `sweep` the tasks come in the order
         of their classes, so that they are done with their sources one after the other. With a
         `weight`, only the classes whose strings or skeletons have so many sites are planned.

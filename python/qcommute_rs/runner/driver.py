@@ -67,6 +67,7 @@ class Driver:
         self._executor = executor
         self._reporter = reporter
         self._sums_memory: list[int] = []
+        self._moment_sums = 0
 
     @property
     def own_threads(self) -> int:
@@ -135,6 +136,7 @@ class Driver:
         store, order, horizon, tally = self.store, work.order, work.horizon, work.tally
         # The sums that symmetry fills in need no reserve: they may take the threads' memory.
         self._sums_memory.append(tally.memory())
+        self._moment_sums = len(tally.squares) + len(tally.overlaps)
         make_room = partial(self._executor.make_room, idle=True)
         with work.timed():
             quench = tally.complete(store.engine, order, horizon if pruned else None, make_room)
@@ -174,7 +176,7 @@ class Driver:
     def _plan(self, work: Underway, sources: Sequence[Chunk], **options: Any) -> Plan:
         done, threads = [task["pieces"] for task in work.tally.tasks], self._executor.threads
         return self.store.engine.plan(
-            work.order, sources, done=done, threads=threads, state=work.horizon, **options
+            work.order, sources, done=done, threads=threads, sums=self._moment_sums, state=work.horizon, **options
         )
 
     @contextmanager

@@ -23,7 +23,7 @@ impl Engine {
         py.detach(|| core::compile(&description)).map(Self).map_err(raise)
     }
 
-    #[pyo3(signature = (order, sources, *, done, threads, state = None, sweep = false, weight = None))]
+    #[pyo3(signature = (order, sources, *, done, threads, sums = 0, state = None, sweep = false, weight = None))]
     #[allow(clippy::too_many_arguments)]
     fn plan(
         &self,
@@ -32,6 +32,7 @@ impl Engine {
         sources: Vec<ChunkTuple>,
         done: Vec<String>,
         threads: usize,
+        sums: usize,
         state: Option<(char, u32)>,
         sweep: bool,
         weight: Option<u32>,
@@ -48,7 +49,7 @@ impl Engine {
                 .collect::<Result<Vec<_>>>()?
                 .concat();
             let request =
-                Request { order, sources: &sources, done: &done, threads, state, sweep, weight };
+                Request { order, sources: &sources, done: &done, threads, sums, state, sweep, weight };
             self.0.plan(&request).map(|plan| Plan::new(plan, sweep))
         };
         py.detach(plan).map_err(raise)

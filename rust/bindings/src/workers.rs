@@ -12,6 +12,8 @@ use crate::convert::{SIGNAL_INTERVAL, raise, record_json};
 use crate::engine::Engine;
 use crate::plan::Task;
 
+const BATCH_BYTES: usize = 1 << 17;
+
 #[pyclass(frozen, module = "qcommute_rs._engine")]
 pub struct Workers {
     pool: core::Workers,
@@ -20,15 +22,21 @@ pub struct Workers {
 }
 
 impl Workers {
-    /// Waits for one outcome, and takes the others that are there, up to a failure.
-    fn take(&self, mut timeout: Duration) -> Result<Vec<String>> {
+    /// Takes the outcomes that come in time, up to a failure. Python handles many together far faster
+    /// than one by one, so it waits on while tasks run and their records are short.
+    fn take(&self, timeout: Duration) -> Result<Vec<String>> {
+        let (started, mut bytes) = (Instant::now(), 0);
         let (mut records, mut failure) =
             (Vec::new(), self.failure.lock().unwrap_or_else(PoisonError::into_inner));
-        while failure.is_none()
-            && let Some(outcome) = self.pool.next(std::mem::take(&mut timeout))
-        {
+        while failure.is_none() {
+            let waits = records.is_empty() || (self.pool.is_busy() && bytes < BATCH_BYTES);
+            let left = timeout.saturating_sub(started.elapsed()) * u32::from(waits);
+            let Some(outcome) = self.pool.next(left) else { break };
             match outcome {
-                Ok(record) => records.push(record_json(&record)),
+                Ok(record) => {
+ let text = record_json(&record);
+ bytes += text.len();
+ records.push(text); }
                 Err(error) => *failure = Some(error),
             }
         }

@@ -16,6 +16,8 @@ pub enum Class {
     Loose { weight: u32 },
     /// All families whose skeleton has so many sites.
     Skeleton { size: u32 },
+    /// Those among them that have one hash, in a piece whose window cuts through each family.
+    Shared { size: u32, hash: u16 },
 }
 
 impl Class {
@@ -23,14 +25,22 @@ impl Class {
     pub fn weight(&self) -> u32 {
         match *self {
             Self::Boxed { counts, .. } => counts.iter().sum(),
-            Self::Loose { weight } | Self::Skeleton { size: weight } => weight,
+            Self::Loose { weight } | Self::Skeleton { size: weight } | Self::Shared { size: weight, .. } => weight,
+        }
+    }
+
+    /// The class that its segments have.
+    pub fn whole(self) -> Self {
+        match self {
+            Self::Shared { size, .. } => Self::Skeleton { size },
+            _ => self,
         }
     }
 
     pub fn boxed<const D: usize>(&self) -> Option<(Counts, Cell<D>)> {
         match *self {
             Self::Boxed { counts, sides } => Some((counts, array::from_fn(|axis| sides[axis]))),
-            Self::Loose { .. } | Self::Skeleton { .. } => None,
+            _ => None,
         }
     }
 
@@ -53,6 +63,10 @@ pub struct Window {
 
 impl Window {
     pub const ALL: Self = Self { start: 0, end: 1 << 16 };
+
+    pub fn of(hash: u16) -> Self {
+        Self { start: hash.into(), end: u32::from(hash) + 1 }
+    }
 
     pub fn width(self) -> u32 {
         self.end - self.start

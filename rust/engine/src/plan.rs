@@ -9,12 +9,18 @@ use qcommute_runtime::{Error, Result};
 
 use crate::chunk::Chunk;
 use crate::chunk::file::segments_by_class;
-use crate::class::{Piece, Window};
+use crate::class::{Class, Piece, Window};
 use crate::liouvillian::MAX_ORDER;
 use crate::task::{BATCH_WORK, Job, Task};
 use crate::way::{Inflow, Schedule, Way};
 
 const TASKS_PER_THREAD: u64 = 12;
+/// With fewer threads, windows are so wide that guides would cost more than they save.
+const FEWEST_GUIDED: u64 = 16;
+// Rough costs in nanoseconds: to the driver of a record and of each of its sums, and of a task's file.
+const RECORD_WORK: f64 = 20_000.0;
+const SUM_WORK: f64 = 700.0;
+const FILE_WORK: u64 = 3_000_000;
 
 #[derive(Default)]
 pub struct Request<'a> {
@@ -24,6 +30,8 @@ pub struct Request<'a> {
     /// Pieces to leave out.
     pub done: &'a [Piece],
     pub threads: usize,
+    /// Roughly the sums that a task's record will have.
+    pub sums: usize,
     /// An axis and a last order: keep only what a quench along that axis needs until then.
     pub state: Option<(Letter, u32)>,
     /// Whether to finish one class after the other, so that their sources can go early.
@@ -54,31 +62,54 @@ pub fn plan(way: &dyn Way, request: &Request) -> Result<Plan> {
     // An order that loses no class stays whole, and keeps its moments.
     let quench = quench.filter(|_| pruned);
 
-    let done = request.done.iter().map(|piece| (piece.class, piece.window)).into_group_map();
-    let open = |job: &Job| Window::gaps(done.get(&job.piece.class).map_or(&[], Vec::as_slice));
+    let done = request.done.iter().copied().into_group_map_by(|piece| piece.class.whole());
     let (work, threads) = (jobs.iter().map(|job| job.work).sum(), request.threads.max(1) as u64);
-    let (mut pieces, mut later) = (Vec::new(), work);
+    let (mut pieces, mut later, least) = (Vec::new(), work, least_work(request, work));
     for job in &jobs {
         later -= job.work;
         let [after, before] = [later, later + job.work].map(|part| part as f64 / work as f64);
         // If the largest tasks run first, all classes advance together.
         let ahead = if request.sweep { after..before } else { 0.0..1.0 };
-        let (schedule, repeated) = (Schedule { work, threads, ahead }, way.repeated_work(job));
-        for window in open(job).into_iter().flat_map(|gap| way.windows(job, gap, &schedule)) {
-            let (piece, work) =
-                (Piece { window, ..job.piece }, job.work_in(repeated, window.share()));
+        let schedule = Schedule { work, threads, least, ahead };
+        let open = open_pieces(job.piece.class, done.get(&job.piece.class).map_or(&[], Vec::as_slice));
+        for (piece, work) in way.pieces(job, &open, &schedule) {
             pieces.push(Job { piece, work, ..job.clone() });
         }
     }
-    let size = (work / threads / TASKS_PER_THREAD).clamp(BATCH_WORK.start, BATCH_WORK.end);
-    let chunks = Arc::from(request.sources);
-    let task = |jobs| Task { order: request.order, chunks: Arc::clone(&chunks), jobs, quench };
+    let size = (work / threads / TASKS_PER_THREAD).max(least).min(BATCH_WORK.end);
+    let (chunks, guided) = (Arc::from(request.sources), threads >= FEWEST_GUIDED);
+    let task = |jobs| Task { order: request.order, chunks: Arc::clone(&chunks), jobs, quench, guided };
     let mut tasks: Vec<_> = batches(pieces, size).into_iter().map(task).collect();
     tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
     if request.sweep {
-        tasks.sort_by_key(|task| task.jobs.first().map(|job| job.piece.class));
+        tasks.sort_by_key(|task| task.jobs.first().map(|job| job.piece.class.whole()));
     }
     Ok(Plan { tasks, pruned })
+}
+
+/// The work that is worth a task, in an order with so much. Threads would rather wait for a short one,
+/// but the driver takes all records in turn. The two costs meet at their geometric mean.
+fn least_work(request: &Request, work: u64) -> u64 {
+    if (request.threads as u64) < FEWEST_GUIDED {
+        return BATCH_WORK.start;
+    }
+    let record = RECORD_WORK + SUM_WORK * request.sums as f64;
+    ((crate::families::x("ROOT",0.5)*(record * work as f64).sqrt()) as u64).max(FILE_WORK)
+}
+
+/// What the pieces that are `done` leave of a class.
+fn open_pieces(class: Class, done: &[Piece]) -> Vec<Piece> {
+    let mut taken = BTreeMap::from([(class, Vec::new())]);
+    for piece in done {
+        taken.entry(piece.class).or_default().push(piece.window);
+        if let Class::Shared { hash, .. } = piece.class {
+            taken.entry(class).or_default().push(Window::of(hash));
+        }
+    }
+    let gaps = |(class, windows): (Class, Vec<_>)| {
+        Window::gaps(&windows).into_iter().map(move |window| Piece { class, window })
+    };
+    taken.into_iter().flat_map(gaps).collect()
 }
 
 /// One job for each class that may have strings, in the order of classes.

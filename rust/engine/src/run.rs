@@ -8,7 +8,7 @@ use qcommute_runtime::{Control, Result};
 
 use crate::build::output::Output;
 use crate::build::workspace::{SUMS_OVERHEAD, Workspace};
-use crate::chunk::Chunk;
+use crate::chunk::{Chunk, SHARED};
 use crate::chunk::file::ChunkFile;
 use crate::chunk::writer::ChunkWriter;
 use crate::record::{Record, Route};
@@ -25,8 +25,9 @@ pub fn run<const D: usize>(
     control: &Control,
 ) -> Result<Record> {
     let started = Instant::now();
-    let writer =
-        directory.map(|to| ChunkWriter::create(to, task.order, way.format())).transpose()?;
+    let shares = task.jobs.iter().any(|job| job.piece.class != job.piece.class.whole());
+    let format = if shares { SHARED } else { way.format() };
+    let writer = directory.map(|to| ChunkWriter::create(to, task.order, format)).transpose()?;
     let mut output =
         Output { tally: Tally::default(), writer, products: 0, route: Route::default() };
     let mut build = way.builder(task, control);

@@ -37,6 +37,11 @@ pub trait StringReader: Send {
     /// Moves `strings` on to the next block. False at the end of the segment.
     fn advance(&mut self) -> Result<bool>;
     fn strings(&self) -> &StringBlock;
+
+    /// Appends what puts a string of the block in its place among all of its class.
+    fn sort_key(&mut self, row: usize, key: &mut Vec<u64>) {
+        key.extend(self.strings().block.keys.iter().map(|column| column[row]));
+    }
 }
 
 #[derive(Default)]

@@ -24,6 +24,8 @@ pub struct Task {
     pub jobs: Vec<Job>,
     /// An axis and a number of steps: strings that cannot reach that axis by then may be dropped.
     pub quench: Option<(Letter, u32)>,
+    /// Whether so many threads share the run that its segments should get a `Guide`.
+    pub guided: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,11 +48,6 @@ impl Job {
             products: 0,
             work: 1,
         }
-    }
-
-    /// The work of a share of the class, of which so much is `repeated` for any share.
-    pub(crate) fn work_in(&self, repeated: f64, share: f64) -> u64 {
-        (repeated + (self.work as f64 - repeated) * share).ceil() as u64
     }
 }
 

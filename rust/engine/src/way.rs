@@ -9,7 +9,7 @@ use qcommute_runtime::{Control, Result};
 use crate::build::output::Output;
 use crate::build::workspace::Workspace;
 use crate::chunk::{Chunk, Segment, Source};
-use crate::class::{Class, Window};
+use crate::class::{Class, Piece};
 use crate::strings::{Extent, StringReader};
 use crate::tally::Tally;
 use crate::tally::images::Reporting;
@@ -29,6 +29,8 @@ pub struct Schedule {
     /// That of the whole order.
     pub work: u64,
     pub threads: u64,
+    /// The work that is worth a task.
+    pub least: u64,
     /// The parts of the order that are still to be started when the job ends, and when it begins.
     pub ahead: Range<f64>,
 }
@@ -56,10 +58,8 @@ pub trait Way: Send + Sync {
     /// Drops the jobs that are out of reach along an axis in so many steps. Says whether the order
     /// may lose strings.
     fn prune(&self, order: u32, quench: (Letter, u32), jobs: &mut Vec<Job>) -> bool;
-    /// Splits a part of a job's class for the threads to share.
-    fn windows(&self, job: &Job, gap: Window, schedule: &Schedule) -> Vec<Window>;
-    /// The work that each window of a job does again.
-    fn repeated_work(&self, job: &Job) -> f64;
+    /// Splits what is `open` of a job's class for the threads to share, and gives each piece its work.
+    fn pieces(&self, job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)>;
 
     fn builder<'a>(&'a self, task: &'a Task, control: &'a Control) -> JobBuilder<'a>;
     /// Adds the sums of a stored segment to `tally`.

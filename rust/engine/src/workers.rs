@@ -2,6 +2,8 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -29,6 +31,8 @@ pub struct Workers {
     shared: Arc<Shared>,
     sender: Sender<Result<Record>>,
     receiver: Mutex<Receiver<Result<Record>>>,
+    /// The tasks whose outcome has not been taken.
+    open: AtomicUsize,
 }
 
 impl Workers {
@@ -51,12 +55,13 @@ impl Workers {
         let workspaces = (0..threads).map(workspace).collect();
         let (sender, receiver) = channel();
         let shared = Arc::new(Shared { engine, control: Control::default(), workspaces });
-        Ok(Self { pool, shared, sender, receiver: Mutex::new(receiver) })
+        Ok(Self { pool, shared, sender, receiver: Mutex::new(receiver), open: AtomicUsize::new(0) })
     }
 
     /// Queues a task, whose chunk goes to `directory` if there is one.
     pub fn submit(&self, task: Task, directory: Option<PathBuf>) {
         let (shared, sender) = (self.shared.clone(), self.sender.clone());
+        self.open.fetch_add(1, Relaxed);
         self.pool.spawn_fifo(move || {
             let workspace = &shared.workspaces[rayon::current_thread_index().unwrap_or(0)];
             let workspace = &mut workspace.lock().unwrap_or_else(PoisonError::into_inner);
@@ -74,7 +79,13 @@ impl Workers {
 
     /// The outcome of the next task to end, if one does in time.
     pub fn next(&self, timeout: Duration) -> Option<Result<Record>> {
-        self.receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(timeout).ok()
+        let receiver = self.receiver.lock().unwrap_or_else(PoisonError::into_inner);
+        receiver.recv_timeout(timeout).ok().inspect(|_| _ = self.open.fetch_sub(1, Relaxed))
+    }
+
+    /// Whether an outcome is still to be taken.
+    pub fn is_busy(&self) -> bool {
+        self.open.load(Relaxed) > 0
     }
 
     pub fn work_done(&self) -> u64 {

@@ -185,7 +185,7 @@ impl<'a, const D: usize> Filler<'a, D> {
         let (mut blocks, mut products) = (0usize, 0.0);
         for class in self.sources.chunk_by(|a, b| a.segment.class == b.segment.class) {
             let (mut kernel, _) = self.kernel(class, window, (&mut block, buffers), (isa, control));
-            for Source { chunk, segment } in class {
+            for Source { chunk, segment, .. } in class {
                 let reader = SegmentReader::reopen(reader, &self.chunks[*chunk], segment)?;
                 while reader.step()? {
                     control.check()?;

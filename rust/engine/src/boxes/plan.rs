@@ -41,8 +41,9 @@ pub fn inflows<const D: usize>(
     feeds(liouvillian, class).into_iter().map(inflow).collect()
 }
 
-pub fn repeated_work(job: &Job) -> f64 {
-    REPEATED * job.work as f64
+/// The work of a window with this share of a job's class.
+pub fn work_in(job: &Job, share: f64) -> u64 {
+    (job.work as f64 * (REPEATED + (1.0 - REPEATED) * share)).ceil() as u64
 }
 
 /// The fewest windows of a gap that keep no thread waiting, in an order with so much `work`.
@@ -51,7 +52,7 @@ pub fn parts(job: &Job, gap: Window, work: u64, threads: u64) -> u32 {
     // other threads, which do the rest.
     let most = (work.saturating_mul(2) / (3 * threads - 1)).max(BATCH_WORK.start);
     let fits =
-        |&parts: &u32| job.work_in(repeated_work(job), gap.share() / f64::from(parts)) <= most;
+        |&parts: &u32| work_in(job, gap.share() / f64::from(parts)) <= most;
     // Past four, a further window costs more in repeated work than it takes off the others.
     (1..4).find(fits).unwrap_or(4)
 }

@@ -13,7 +13,7 @@ use super::orbit::Orbits;
 use super::read::BoxStrings;
 use super::{build, plan, tally};
 use crate::chunk::{BY_BOXES, Chunk, Segment, Source};
-use crate::class::{Class, Window};
+use crate::class::{Class, Piece, Window};
 use crate::liouvillian::Liouvillian;
 use crate::pruning::reach::Reach;
 use crate::pruning::sieve::Paths;
@@ -78,12 +78,10 @@ impl<const D: usize> Way for Boxes<D> {
         jobs.len() < all
     }
 
-    fn windows(&self, job: &Job, gap: Window, schedule: &Schedule) -> Vec<Window> {
-        gap.split(plan::parts(job, gap, schedule.work, schedule.threads)).collect()
-    }
-
-    fn repeated_work(&self, job: &Job) -> f64 {
-        plan::repeated_work(job)
+    fn pieces(&self, job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)> {
+        let piece = |window: Window| (Piece { window, ..job.piece }, plan::work_in(job, window.share()));
+        let split = |gap: Window| gap.split(plan::parts(job, gap, schedule.work, schedule.threads));
+        open.iter().flat_map(|gap| split(gap.window)).map(piece).collect()
     }
 
     fn builder<'a>(&'a self, task: &'a Task, control: &'a Control) -> JobBuilder<'a> {

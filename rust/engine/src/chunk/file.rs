@@ -15,12 +15,12 @@ use qcommute_runtime::{Control, Error, Result};
 use twox_hash::XxHash3_64;
 
 use super::block::PADDING;
-use super::{BY_BOXES, BY_FAMILIES, Chunk, Index, Source};
+use super::{BY_BOXES, Chunk, Index, SHARED, Source};
 use super::{FRAME_HEADER, HEADER_BYTES, MAGIC, checksum};
 use crate::class::Class;
 
 /// The formats that a later release may write. Any other number is damage.
-const LATER_FORMATS: Range<u32> = BY_FAMILIES + 1..128;
+const LATER_FORMATS: Range<u32> = SHARED + 1..128;
 
 /// Mapped pages count towards the memory limit, so only this much is mapped at a time.
 const MAP_BYTES: u64 = 1 << 20;
@@ -188,10 +188,10 @@ impl ChunkFile {
         let own = index.as_ref().ok().map(|index| index.format.unwrap_or(BY_BOXES));
         // If all else is as it was written, one flipped bit is likelier than a format far ahead.
         let flipped =
-            own.is_some_and(|own| (own ^ format).is_power_of_two() && format > BY_FAMILIES + 1);
+            own.is_some_and(|own| (own ^ format).is_power_of_two() && format > SHARED + 1);
         if LATER_FORMATS.contains(&format) && !flipped {
             return Err(Error::Input(format!(
-                "{} has chunk format {format}, newer than the format {BY_FAMILIES} that this \
+                "{} has chunk format {format}, newer than the format {SHARED} that this \
                  release reads. Upgrade qcommute-rs.",
                 self.chunk.path.display()
             )));
@@ -260,8 +260,11 @@ pub fn check_chunks(chunks: &[Chunk], order: u32, threads: usize, control: &Cont
 pub fn segments_by_class(chunks: &[Chunk], order: u32) -> Result<BTreeMap<Class, Vec<Source>>> {
     let mut classes = BTreeMap::<_, Vec<_>>::new();
     for (position, chunk) in chunks.iter().enumerate() {
-        for segment in ChunkFile::open(chunk)?.index(order)?.segments {
-            classes.entry(segment.class).or_default().push(Source { chunk: position, segment });
+        let Index { segments, guides, .. } = ChunkFile::open(chunk)?.index(order)?;
+        let mut guides = guides.into_iter();
+        for segment in segments {
+            let source = Source { chunk: position, segment, guide: guides.next() };
+            classes.entry(source.segment.class).or_default().push(source);
         }
     }
     Ok(classes)
@@ -270,7 +273,7 @@ pub fn segments_by_class(chunks: &[Chunk], order: u32) -> Result<BTreeMap<Class,
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chunk::Segment;
+    use crate::chunk::{BY_FAMILIES, Segment};
     use crate::chunk::writer::ChunkWriter;
 
     #[test]

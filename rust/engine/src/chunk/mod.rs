@@ -8,6 +8,7 @@ pub mod reader;
 mod repeats;
 pub mod writer;
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -21,6 +22,8 @@ const HEADER_BYTES: u64 = 12;
 /// The formats that the two ways write.
 pub const BY_BOXES: u32 = 1;
 pub const BY_FAMILIES: u32 = 2;
+/// As `BY_FAMILIES`, with a piece that is `Class::Shared`.
+pub const SHARED: u32 = 3;
 /// A frame begins with its length and its checksum.
 const FRAME_HEADER: usize = 16;
 
@@ -82,6 +85,18 @@ pub struct Source {
     /// A position in a list of chunks.
     pub chunk: usize,
     pub segment: Segment,
+    pub guide: Option<Guide>,
+}
+
+/// What a segment of families tells a run on many threads. No answer depends on it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Guide {
+    /// Where its frame of leads lies in the file.
+    pub leads: Range<u64>,
+    /// From the least hash of its families to the greatest.
+    pub hashes: [u16; 2],
+    /// Its largest families: the hash, the terms, and the symmetries of the skeleton.
+    pub large: Vec<(u16, u64, u32)>,
 }
 
 /// The last frame of a chunk.
@@ -94,5 +109,8 @@ pub struct Index {
     /// Everything that the chunk answers for, pieces that came out empty included.
     pub pieces: Vec<Piece>,
     pub segments: Vec<Segment>,
+    /// One for each segment, or none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub guides: Vec<Guide>,
     pub digest: u64,
 }

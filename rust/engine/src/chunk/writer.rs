@@ -10,7 +10,7 @@ use rustix::io::Errno;
 use tempfile::NamedTempFile;
 
 use super::block::{Block, Scratch};
-use super::{BY_BOXES, Chunk, Index, Segment};
+use super::{BY_BOXES, Chunk, Guide, Index, Segment};
 use super::{FRAME_HEADER, HEADER_BYTES, MAGIC, checksum};
 use crate::class::{Class, Piece};
 
@@ -123,6 +123,15 @@ impl ChunkWriter {
     pub fn frame_block(&mut self, block: &Block, isa: Isa) -> Result<()> {
         block.encode(&mut self.payload, self.index.format.is_some(), &mut self.scratch, isa);
         self.frame().map(drop)
+    }
+
+    /// Comes before the `catalogue` of every segment, or of none. `guide` has all but its position.
+    pub fn guide(&mut self, guide: Guide, leads: &[u8]) -> Result<()> {
+        let start = self.offset;
+        self.payload.extend(leads);
+        self.frame()?;
+        self.index.guides.push(Guide { leads: start..self.offset, ..guide });
+        Ok(())
     }
 
     /// Ends a segment of families, whose blocks are written. `sums` has all but its position.

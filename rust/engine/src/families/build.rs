@@ -9,9 +9,10 @@ use smallvec::SmallVec;
 use super::catalogue::CatalogueWriter;
 use super::context::Context;
 use super::count::Counter;
-use super::decoded::Grain;
 use super::feeds::Feeds;
+use super::leads::LeadWriter;
 use super::pure::Pure;
+use super::sites::PackedTerm;
 use super::sources::{Loaded, Sources};
 use super::space::Space;
 use super::stored::Family;
@@ -19,6 +20,8 @@ use super::target::Builder;
 use crate::build::output::{Keeps, Output};
 use crate::build::windows::{Fit, in_windows};
 use crate::build::workspace::Workspace;
+use crate::chunk::Source;
+use crate::class::{Class, Piece, Window};
 use crate::liouvillian::Liouvillian;
 use crate::pruning::reach::Reach;
 use crate::pruning::sieve::Paths;
@@ -28,7 +31,7 @@ use crate::task::{Job, Task};
 
 /// More decoded sources than this would only trade decoding for fresh pages.
 const MOST_LOADED_BYTES: usize = 256 << 20;
-/// A source of so many terms is decoded whole only if it can be kept. Otherwise each feed decodes
+/// A source of so many terms is decoded whole only if it can be kept for a later target. Otherwise each feed decodes
 /// just the blocks that it needs.
 const LARGE_SOURCE: u64 = 1 << 12;
 /// The lists of feeds and of pure strings count with 32 bits.
@@ -42,9 +45,21 @@ pub fn build<const D: usize>(
     output: &mut Output,
     control: &Control,
 ) -> Result<()> {
+    let (job, share) = match job.piece.class {
+        Class::Shared { hash, .. } => {
+            let piece = Piece { class: job.piece.class.whole(), window: Window::of(hash) };
+            (&Job { piece, ..job.clone() }, Some(job.piece.window))
+        }
+        _ => (job, None),
+    };
     let (model, size, isa) = (&liouvillian.model, job.piece.class.weight() as usize, workspace.isa);
     output.tally.fold(model, task.order);
-    let stored = (&job.sources[..], &task.chunks[..]);
+    let feeding = Vec::from_iter(job.sources.iter().filter(|source| may_feed(space, source, job.piece)).cloned());
+    if feeding.is_empty() && task.order > 0 {
+        control.advance(job.work);
+        return Ok(());
+    }
+    let stored = (&feeding[..], &task.chunks[..]);
     let sources = Sources::new(
         space,
         size,
@@ -62,6 +77,7 @@ pub fn build<const D: usize>(
         control,
         size,
         monomials: sources.dictionary.len(),
+        share,
         sorted: output.writer.is_some() || space.is_local(),
         limbs: &|bits, weight| match task.order {
             0 => liouvillian.observable_limbs(),
@@ -72,7 +88,19 @@ pub fn build<const D: usize>(
         sums_room: workspace.sums_beside(sources.bytes()),
     };
     let arena = workspace.arena.words(bytes / 2)?;
-    build_windows(&context, job, sources, arena, output)
+    let leads = (task.guided && output.writer.is_some()).then(|| LeadWriter::new(space, size, isa));
+    build_windows(&context, job, sources, arena, (output, leads))
+}
+
+/// False only if a segment's families stay in their class, and lie in other windows.
+fn may_feed(space: &Space, source: &Source, Piece { class, window }: Piece) -> bool {
+    let size = class.weight() as usize;
+    let elsewhere = |&[first, last]: &[u16; 2]| u32::from(last) < window.start || u32::from(first) >= window.end;
+    let moves = |term: &PackedTerm| term.toggles > 0 && term.connects(size, size);
+    source.segment.class.weight() != class.weight()
+        || size == 0
+        || !source.guide.as_ref().is_some_and(|guide| elsewhere(&guide.hashes))
+        || space.hamiltonian.iter().any(moves)
 }
 
 /// Keeps the strings whose letter counts, and whose sites off the quench's axis, may still matter.
@@ -101,12 +129,12 @@ fn sieve<'a, const D: usize>(
     })
 }
 
-fn build_windows(
-    context: &Context,
+fn build_windows<'a>(
+    context: &Context<'a>,
     job: &Job,
     mut sources: Sources,
     arena: &mut [u64],
-    output: &mut Output,
+    (output, leads): (&mut Output, Option<LeadWriter<'a>>),
 ) -> Result<()> {
     let &Context { space, isa, control, size, .. } = context;
     let bits = job.sources.iter().map(|source| source.segment.bits).max().unwrap_or(0);
@@ -116,7 +144,7 @@ fn build_windows(
     let counter = Counter::new(space, context.order, adder, isa);
     output.route.note(if size == 0 { "pure strings" } else { "families" });
     output.route.note(isa.name());
-    let mut catalogues = CatalogueWriter::new(job.piece.class, counter, &dictionary, output, isa);
+    let mut catalogues = CatalogueWriter::new(job.piece.class, counter, &dictionary, (output, leads), isa);
 
     let mut builder = Builder::default();
     in_windows(job, control, |window, progress| {
@@ -155,6 +183,9 @@ fn build_windows(
     if sources.skipped {
         catalogues.output.route.note("skipped block");
     }
+    if sources.led {
+        catalogues.output.route.note("leads");
+    }
     catalogues.finish()
 }
 
@@ -190,11 +221,9 @@ fn follow(
                 None => {
                     let family = postcard::from_bytes(&feeds.entries[feeder.entry.clone()]);
                     let family: Family = family.expect("it was decoded before");
-                    // Whole strings are copied to a pool in any case.
-                    let once = feeder.open == 0 && sources.grain == Grain::Strings;
                     let room = match family.terms {
                         ..LARGE_SOURCE => room,
-                        _ if once => 0,
+                        _ if feeder.open == 0 => 0,
                         _ => kept_room,
                     };
                     let source = Rc::new(sources.load((family, feeder.segment), limbs, room)?);

@@ -1,19 +1,24 @@
 //! Takes finished families to the tally and the chunk, and lists them in catalogues.
 
+use itertools::Itertools;
 use qcommute_runtime::{Isa, Result};
 
 use super::count::Counter;
 use super::fold::{Fold, Keys};
+use super::leads::LeadWriter;
 use super::stored::Family;
 use crate::build::monomials::Dictionary;
 use crate::build::output::Output;
-use crate::chunk::Segment;
+use crate::chunk::{Guide, Segment};
 use crate::chunk::block::Block;
 use crate::class::Class;
 use crate::table::Drain;
 
 /// A segment ends once its catalogue is this long, so that any thread has room to read it.
 const CATALOGUE_BYTES: usize = 1 << 17;
+/// A guide lists the families with so many terms, and with one in so many of their segment's.
+const FEWEST_LARGE: u64 = 1 << 12;
+const MOST_LARGE: u64 = 32;
 
 pub struct CatalogueWriter<'a> {
     pub output: &'a mut Output,
@@ -25,6 +30,9 @@ pub struct CatalogueWriter<'a> {
     monomials: Vec<u32>,
     /// By number in `dictionary`: the position in `monomials`, if it is there.
     positions: Vec<Option<u32>>,
+    /// If it is to have a guide: its leads, and each family as `Guide::large` would have it.
+    leads: Option<LeadWriter<'a>>,
+    sizes: Vec<(u16, u64, u32)>,
     isa: Isa,
 }
 
@@ -44,12 +52,12 @@ impl<'a> CatalogueWriter<'a> {
         class: Class,
         counter: Counter<'a>,
         dictionary: &'a Dictionary,
-        output: &'a mut Output,
+        (output, leads): (&'a mut Output, Option<LeadWriter<'a>>),
         isa: Isa,
     ) -> Self {
         let (segment, positions) = (empty(class), vec![None; dictionary.len()]);
-        let (catalogue, monomials) = Default::default();
-        Self { output, counter, dictionary, segment, catalogue, monomials, positions, isa }
+        let (catalogue, monomials, sizes) = Default::default();
+        Self { output, counter, dictionary, segment, catalogue, monomials, positions, leads, sizes, isa }
     }
 
     /// `family` has no strings yet.
@@ -70,6 +78,12 @@ impl<'a> CatalogueWriter<'a> {
         };
         let next = empty(self.segment.class);
         let segment = std::mem::replace(&mut self.segment, next);
+        if let Some(leads) = &mut self.leads {
+            let hashes = self.sizes.iter().map(|size| size.0).minmax().into_option().unwrap_or_default().into();
+            let least = FEWEST_LARGE.max(segment.terms / MOST_LARGE);
+            let large = self.sizes.drain(..).filter(|size| size.1 >= least).collect();
+            writer.guide(Guide { hashes, large, ..Guide::default() }, &leads.take())?;
+        }
         writer.catalogue(segment, &self.dictionary.select(&self.monomials), &self.catalogue)?;
         self.catalogue.clear();
         self.monomials.drain(..).for_each(|number| self.positions[number as usize] = None);
@@ -84,7 +98,7 @@ impl<'a> CatalogueWriter<'a> {
 
 impl FamilyWriter<'_, '_> {
     pub fn finish(self) -> Result<()> {
-        let Self { catalogues, mut family, .. } = self;
+        let Self { catalogues, mut family, fold } = self;
         let Some(writer) = catalogues.output.writer.as_ref().filter(|_| family.strings > 0) else {
             return Ok(());
         };
@@ -101,7 +115,11 @@ impl FamilyWriter<'_, '_> {
         let catalogue = std::mem::take(&mut catalogues.catalogue);
         catalogues.catalogue =
             postcard::to_extend(&family, catalogue).expect("a family is plain data");
-        if catalogues.catalogue.len() >= CATALOGUE_BYTES {
+        if let Some(leads) = &mut catalogues.leads {
+            leads.add(&family, catalogues.catalogue.len());
+            catalogues.sizes.push((family.hash, family.terms, fold.map_or(1, |fold| fold.0.symmetries() as u32)));
+        }
+        if catalogues.catalogue.len().max(catalogues.leads.as_ref().map_or(0, LeadWriter::bytes)) >= CATALOGUE_BYTES {
             catalogues.close_segment()
         } else {
             Ok(())

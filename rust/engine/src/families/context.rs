@@ -5,6 +5,7 @@ use qcommute_runtime::{Control, Isa};
 use super::space::Space;
 use super::stored::Family;
 use crate::build::output::Keeps;
+use crate::class::Window;
 use crate::table::Format;
 
 pub struct Context<'a> {
@@ -13,6 +14,8 @@ pub struct Context<'a> {
     pub isa: Isa,
     pub control: &'a Control,
     pub size: usize,
+    /// If other tasks build the same families: its own window of their strings.
+    pub share: Option<Window>,
     pub monomials: usize,
     /// As in `Format`.
     pub sorted: bool,

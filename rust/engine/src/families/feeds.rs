@@ -48,8 +48,54 @@ pub struct Feeds<'a> {
     /// By skeleton: its hash and its number.
     targets: FxHashMap<Box<[Site]>, (u16, u32)>,
     images: Canonical,
-    points: Vec<(Site, Point)>,
+    toggled: Toggled,
     skeleton: Vec<Site>,
+}
+
+/// Finds the hashes of what placed terms make of one skeleton.
+#[derive(Default)]
+pub struct Toggled {
+    /// The skeleton's `size` sites, and after them those that the last term added.
+    points: Vec<(Site, Point)>,
+    size: usize,
+    own: u64,
+}
+
+impl Toggled {
+    #[inline(always)]
+    pub fn begin(&mut self, space: &Space, family: &Family) {
+        self.points.clear();
+        self.points.extend(family.skeleton_sites().map(|site| (site, space.point(site))));
+        (self.own, self.size) = (pair_sum(&self.points), self.points.len());
+    }
+
+    #[inline(always)]
+    pub fn hash(&mut self, space: &Space, term: &PackedTerm, place: Site) -> u16 {
+        // A site that leaves is listed a second time, and from then on counts negatively.
+        let (mut sum, mut left) = (self.own, smallvec::SmallVec::<[Point; 4]>::new());
+        self.points.truncate(self.size);
+        for site in toggles(space, term, place) {
+            let point = space.point(site);
+            let leaves = self.points[..self.size].iter().any(|&(other, _)| other == site);
+            let others = self.points.iter().filter(|(other, _)| *other != site);
+            let pairs = others.fold(0u64, |sum, (_, other)| sum.wrapping_add(point.pair(other)));
+            let pairs = left.iter().fold(pairs, |sum, gone| sum.wrapping_sub(point.pair(gone)));
+            if leaves {
+                sum = sum.wrapping_sub(pairs);
+                left.push(point);
+            } else {
+                sum = sum.wrapping_add(pairs);
+                self.points.push((site, point));
+            }
+        }
+        (mix(sum) >> 48) as u16
+    }
+}
+
+/// The sites that a placed term puts into a skeleton, or takes out.
+#[inline(always)]
+fn toggles(space: &Space, term: &PackedTerm, place: Site) -> impl Iterator<Item = Site> {
+    term.factors.iter().filter(|(_, letter)| *letter != space.axis).map(move |f| f.0 + place)
 }
 
 /// The terms of H that may turn a skeleton of one size into one of another.
@@ -108,15 +154,16 @@ pub fn placements(space: &Space, family: &Family, links: &Links, mut visit: impl
     }
 }
 
+#[inline(always)]
 fn pair_sum(points: &[(Site, Point)]) -> u64 {
-    let pairs = points.iter().array_combinations();
-    pairs.fold(0, |sum, [(_, a), (_, b)]| sum.wrapping_add(a.pair(b)))
+    let pairs = (0..points.len()).flat_map(|i| points[..i].iter().map(move |b| points[i].1.pair(&b.1)));
+    pairs.fold(0, u64::wrapping_add)
 }
 
 impl<'a> Feeds<'a> {
     /// For the skeletons of `size` sites, which is not zero, in `window`.
     pub fn new(space: &'a Space, terms: &'a [PackedTerm], size: usize, window: Window) -> Self {
-        let (all, sources, entries, targets, images, points, skeleton) = Default::default();
+        let (all, sources, entries, targets, images, toggled, skeleton) = Default::default();
         Self {
             space,
             terms,
@@ -127,7 +174,7 @@ impl<'a> Feeds<'a> {
             entries,
             targets,
             images,
-            points,
+            toggled,
             skeleton,
         }
     }
@@ -139,44 +186,24 @@ impl<'a> Feeds<'a> {
     }
 
     /// Adds those of a family's `placements` that lead into the window.
+    #[inline(always)]
     pub fn add(
         &mut self,
         (family, entry, segment): (&Family, &[u8], u32),
         placements: &[(u32, Site)],
     ) -> Result<()> {
         let (space, before) = (self.space, self.all.len());
-        self.points.clear();
-        self.points.extend(family.skeleton_sites().map(|site| (site, space.point(site))));
-        let (own, size) = (pair_sum(&self.points), self.points.len());
+        self.toggled.begin(space, family);
         for &(term, place) in placements {
-            let factors = self.terms[term as usize].factors.iter();
-            let toggled = factors.filter(|(_, letter)| *letter != space.axis).map(|f| f.0 + place);
-            // A site that leaves is listed a second time, and from then on counts negatively.
-            let (mut sum, mut left) = (own, smallvec::SmallVec::<[Point; 4]>::new());
-            self.points.truncate(size);
-            for site in toggled.clone() {
-                let point = space.point(site);
-                let leaves = self.points[..size].iter().any(|&(other, _)| other == site);
-                let others = self.points.iter().filter(|(other, _)| *other != site);
-                let pairs =
-                    others.fold(0u64, |sum, (_, other)| sum.wrapping_add(point.pair(other)));
-                let pairs = left.iter().fold(pairs, |sum, gone| sum.wrapping_sub(point.pair(gone)));
-                if leaves {
-                    sum = sum.wrapping_sub(pairs);
-                    left.push(point);
-                } else {
-                    sum = sum.wrapping_add(pairs);
-                    self.points.push((site, point));
-                }
-            }
-            let hash = (mix(sum) >> 48) as u16;
+            let hash = self.toggled.hash(space, &self.terms[term as usize], place);
             if !self.window.spans(hash) {
                 continue;
             }
-            let stays = |site: &Site| !toggled.clone().contains(site);
+            let stays = |site: &Site| !toggles(space, &self.terms[term as usize], place).contains(site);
+            let (old, new) = self.toggled.points.split_at(self.toggled.size);
             self.skeleton.clear();
-            self.skeleton.extend(self.points[..size].iter().map(|point| point.0).filter(stays));
-            self.skeleton.extend(self.points[size..].iter().map(|point| point.0));
+            self.skeleton.extend(old.iter().map(|point| point.0).filter(stays));
+            self.skeleton.extend(new.iter().map(|point| point.0));
             let (skeleton, map) = if self.terms[term as usize].toggles == 0 {
                 (&self.skeleton[..], Map::default())
             } else {

@@ -161,6 +161,10 @@ impl Fold {
         Self { fixers, symmetric: 1 << (keys.shift - 1), hashes, originals, images, marks }
     }
 
+    pub fn symmetries(&self) -> usize {
+        self.fixers.len()
+    }
+
     pub fn name(&self) -> &'static str {
         if self.hashes.is_empty() { "folded by keys" } else { "folded by hashes" }
     }

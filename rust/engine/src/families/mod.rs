@@ -18,11 +18,13 @@ mod feeds;
 mod fold;
 mod gather;
 mod kernel;
+mod leads;
 mod permutation;
 mod pins;
 mod plan;
 mod pure;
 mod read;
+mod share;
 #[cfg(target_arch = "x86_64")]
 mod shuffle;
 mod sites;
@@ -33,4 +35,5 @@ mod stored;
 mod target;
 mod way;
 
+pub use plan::x;
 pub use way::Families;

@@ -1,21 +1,29 @@
 //! The classes of an order of families, and the windows that they are worth.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use itertools::Itertools;
 
+use super::share;
 use super::space::Space;
 use crate::chunk::Source;
-use crate::class::{Class, Window};
+use crate::class::{Class, Piece, Window};
 use crate::task::{BATCH_WORK, Job};
-use crate::way::Inflow;
+use crate::way::{Inflow, Schedule};
 
 // Rough costs in nanoseconds: of a product, and for each byte of a catalogue of following its feeds
 // and of only looking through them. Most feeds make a skeleton larger.
 const PRODUCT_WORK: f64 = 25.0;
 const FEED_WORK: [f64; 2] = [30.0, 200.0];
 const SCAN_WORK: u64 = 8;
+/// The same for a catalogue that has leads, and for each segment that is opened.
+const LEAD_WORK: u64 = 1;
+const OPEN_WORK: u64 = 10_000;
+/// What folding adds to the work of a product: for each symmetry, and at most.
+const FOLD_WORK: f64 = 0.2;
+const MOST_FOLD_WORK: f64 = 3.0;
+/// The part of a family's work that each task repeats if several share it.
+const REPEATED: f64 = 0.4;
 /// A window takes this part of the work that is still ahead of a thread when it starts. Windows of one
 /// width differ by a factor of two or more, so a larger part would often end after all others.
 const PART_OF_REST: f64 = 0.4;
@@ -49,34 +57,97 @@ pub fn inflows(space: &Space, class: Class, sources: &[Source]) -> Vec<Inflow> {
     shares.into_iter().map(inflow).collect()
 }
 
-/// What each window of a job repeats: looking through all catalogues.
-pub fn scan_work(job: &Job) -> u64 {
-    let listed = job.sources.iter().map(|source| source.segment.end - source.segment.start);
-    SCAN_WORK * listed.sum::<u64>()
+/// What each window of a job repeats: looking through all catalogues, or their leads.
+fn scan_work(job: &Job) -> u64 {
+    let work = |Source { segment, guide, .. }: &Source| {
+        OPEN_WORK + (segment.end - segment.start) * if guide.is_some() { LEAD_WORK } else { SCAN_WORK }
+    };
+    job.sources.iter().map(work).sum()
 }
 
-/// Splits a part of a job's class into ever narrower windows, of which the last fill the gaps that the
-/// others leave.
-///
-/// Each thread has `share` work in the order. `ahead` is as in `Schedule`.
-pub fn windows(job: &Job, gap: Window, share: f64, ahead: Range<f64>) -> Vec<Window> {
-    // Each window would make every pure string before it knows its own.
-    let least = match job.piece.class.weight() {
-        0 => return vec![gap],
-        _ => (4 * scan_work(job)).max(BATCH_WORK.start) as f64,
-    };
-    let (mut windows, mut rest) = (Vec::new(), gap);
-    while rest.width() > 0 {
-        let ahead = ahead.start + (ahead.end - ahead.start) * rest.share();
-        let work = share * (PART_OF_REST * ahead).max(LEAST_PART);
-        let work = work.min(BATCH_WORK.end as f64).max(least);
-        let parts = (rest.share() * job.work as f64 / work).ceil() as u32;
-        let window = rest.split(parts).next().expect("a job has some work");
-        windows.push(window);
-        rest.start = window.end;
-    }
-    windows
+/// How the work of a class lies over its hashes. A family that was large will be large again.
+struct Load {
+    /// By hash, in order.
+    large: Vec<(u32, f64)>,
+    /// What each hash has besides.
+    even: f64,
 }
+
+impl Load {
+    fn new(job: &Job) -> Self {
+        let own = || job.sources.iter().filter(|source| source.segment.class == job.piece.class);
+        let each = job.work as f64 / own().map(|source| source.segment.terms).sum::<u64>() as f64;
+        let large = own().flat_map(|source| &source.guide).flat_map(|guide| &guide.large);
+        let rest = job.work as f64 - large.clone().map(|family| each * family.1 as f64).sum::<f64>();
+        let large = large.sorted_unstable().map(|&(hash, terms, symmetries)| {
+            let folding = (FOLD_WORK * f64::from(symmetries - 1)).min(MOST_FOLD_WORK);
+            (hash.into(), each * terms as f64 * (1.0 + folding))
+        });
+        let large = large.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) });
+        Self { large: large.collect(), even: rest.max(1.0) / f64::from(Window::ALL.width()) }
+    }
+
+    fn large_in(&self, window: Window) -> &[(u32, f64)] {
+        let [start, end] = [window.start, window.end].map(|edge| self.large.partition_point(|f| f.0 < edge));
+        &self.large[start..end]
+    }
+
+    fn of(&self, window: Window) -> f64 {
+        self.even * f64::from(window.width()) + self.large_in(window).iter().map(|f| f.1).sum::<f64>()
+    }
+
+    /// The widest window at the start of `rest` that has no more than `work`, or else one hash.
+    fn front(&self, rest: Window, mut work: f64) -> Window {
+        let mut end = rest.end;
+        let reach = |work: f64| rest.start.saturating_add((work / self.even).ceil() as u32);
+        for &(hash, own) in self.large_in(rest) {
+            if reach(work - own) <= hash {
+                end = hash;
+                break;
+            }
+            work -= own;
+        }
+        Window { start: rest.start, end: end.min(reach(work)).max(rest.start + 1) }
+    }
+}
+
+/// Splits what is `open` of a job's class into ever narrower windows, of which the last fill the gaps
+/// that the others leave. A family that would keep all other threads waiting is shared.
+pub fn pieces(job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)> {
+    let (&Schedule { work, threads, ref ahead, least }, load, scan) = (schedule, Load::new(job), scan_work(job));
+    let (size, least) = (job.piece.class.weight(), (x("SCANS",4.0) as u64 * scan).max(least) as f64);
+    // One thread waits for no other.
+    let each = if threads == 1 { f64::INFINITY } else { work as f64 / threads as f64 };
+    let shared = |hash: u16, window: Window| {
+        let work = load.of(Window::of(hash)) * (REPEATED + (1.0 - REPEATED) * window.share());
+        (Piece { class: Class::Shared { size, hash }, window }, scan + work as u64 + 1)
+    };
+    let (mut pieces, all) = (Vec::new(), load.of(Window::ALL));
+    for &Piece { class, window: mut rest } in open {
+        if let Class::Shared { hash, .. } = class {
+            pieces.push(shared(hash, rest));
+            continue;
+        }
+        let mut left = load.of(rest);
+        while rest.width() > 0 {
+            let ahead = ahead.start + (ahead.end - ahead.start) * left / all;
+            let most = each * (x("PART",PART_OF_REST) * ahead).max(x("LEAST",LEAST_PART));
+            let parts = (left / most.min(BATCH_WORK.end as f64).max(least)).ceil();
+            // Each window would make every pure string before it knows its own.
+            let window = if parts <= 1.0 || size == 0 { rest } else { load.front(rest, left / parts) };
+            let shares = load.of(window) / (x("SHARE",0.6) * each).max(2.0 * least);
+            if window.width() == 1 && size > 0 && shares > 1.0 {
+                let shares = (shares.ceil() as u32).min(1 << share::BITS).next_power_of_two();
+                pieces.extend(Window::ALL.split(shares).map(|own| shared(window.start as u16, own)));
+            } else {
+                pieces.push((Piece { class, window }, scan + load.of(window) as u64 + 1));
+            }
+            (rest.start, left) = (window.end, left - load.of(window));
+        }
+    }
+    pieces
+}
+pub fn x(n:&str,d:f64)->f64{std::env::var(n).map_or(d,|v|v.parse().unwrap())}
 
 #[cfg(test)]
 mod tests {

@@ -11,8 +11,9 @@ use qcommute_runtime::{Isa, Result};
 use super::count::{Counter, fixers};
 use super::fold::{Fold, Keys};
 use super::permutation::Permutation;
+use super::sites::Site;
 use super::space::{Canonical, Space};
-use super::stored::{Family, catalogue};
+use super::stored::{Family, Mask, catalogue, members};
 use crate::chunk::block::{Block, MAX_STRINGS};
 use crate::chunk::reader::SegmentReader;
 use crate::chunk::{Chunk, Segment};
@@ -48,7 +49,7 @@ pub struct FamilyReader {
 impl FamilyReader {
     pub fn open(chunk: &Chunk, segment: &Segment) -> Result<Self> {
         let (mut reader, mut families) = (None, Vec::new());
-        catalogue(&mut reader, (chunk, segment), |family, _| {
+        catalogue(&mut reader, (chunk, segment), None, |family, _| {
             families.push(family);
             Ok(())
         })?;
@@ -114,6 +115,8 @@ pub struct FamilyStrings<const D: usize> {
     reader: Option<FamilyReader>,
     /// By bit of the present family: the number of its site, unless that is a pin.
     numbers: Vec<Option<u32>>,
+    /// By the same bits, once they were needed: as `Space::ranks`.
+    ranks: Vec<(u8, Site)>,
     strings: StringBlock,
 }
 
@@ -122,7 +125,7 @@ impl<const D: usize> FamilyStrings<D> {
     pub fn new(space: Arc<Space>, origin: Cell<D>, weights: Option<Vec<u32>>) -> Self {
         let mut strings = StringBlock::default();
         strings.origin = padded(origin, 0);
-        Self { space, weights, reader: None, numbers: Vec::new(), strings }
+        Self { space, weights, reader: None, numbers: Vec::new(), ranks: Vec::new(), strings }
     }
 }
 
@@ -135,7 +138,7 @@ impl<const D: usize> StringReader for FamilyStrings<D> {
     }
 
     fn advance(&mut self) -> Result<bool> {
-        let Self { space, weights, reader: Some(reader), numbers, strings } = self else {
+        let Self { space, weights, reader: Some(reader), numbers, ranks, strings } = self else {
             return Ok(false);
         };
         // Places are not stored, but follow from the pins.
@@ -145,6 +148,7 @@ impl<const D: usize> StringReader for FamilyStrings<D> {
         if arrival == Arrival::Family {
             strings.make_room();
             numbers.clear();
+            ranks.clear();
             numbers.extend(family.sites.iter().map(|&site| {
                 (!space.is_pin(site)).then(|| strings.number(space.factor::<D>(site, 0)))
             }));
@@ -175,6 +179,21 @@ impl<const D: usize> StringReader for FamilyStrings<D> {
 
     fn strings(&self) -> &StringBlock {
         &self.strings
+    }
+
+    /// Its family, and then its set bits from the top, as one task alone would have numbered them.
+    fn sort_key(&mut self, row: usize, key: &mut Vec<u64>) {
+        let Some(FamilyReader { family, .. }) = &self.reader else { return };
+        if self.ranks.is_empty() {
+            let skeleton = family.skeleton_sites().collect_vec();
+            self.ranks = self.space.ranks(&skeleton, &family.sites, |site| family.sites.find(site));
+        }
+        let mask = Mask::from_iter(self.strings.block.keys.iter().rev().map(|column| column[row]));
+        let set = members(&mask).map(|bit| self.ranks[bit]).sorted_unstable().rev();
+        let unsigned = |site: Site| site.wrapping_sub(Site::MIN) as u64;
+        key.push(family.hash.into());
+        key.extend(family.skeleton_sites().map(unsigned));
+        key.extend(set.flat_map(|(steps, site)| [steps.into(), unsigned(site)]));
     }
 }
 

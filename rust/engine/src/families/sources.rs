@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::decoded::{DecodedSource, Grain};
 use super::feeds::{Links, placements};
+use super::leads;
 use super::sites::{PackedTerm, Site};
 use super::space::Space;
 use super::stored::{Family, catalogue};
@@ -27,6 +28,8 @@ const PART_WORDS: usize = 1 << 14;
 /// A source that is not loaded is decoded in parts of about this size. A feed may take few of its terms,
 /// and needs many at a time to hide the wait for a large table.
 const STREAMED_BYTES: usize = 1 << 17;
+/// Nearly every family feeds a window that has more than this share of its class.
+const WIDEST_LED: f64 = 0.1;
 /// With so many terms to a string, it pays to make products of whole strings.
 const TERMS_A_STRING: f64 = 2.5;
 
@@ -92,6 +95,8 @@ pub struct Sources<'a> {
     held: Rc<Cell<usize>>,
     /// Whether `each_part` has left out a block.
     pub skipped: bool,
+    /// Whether `scan` has gone by leads.
+    pub led: bool,
     isa: Isa,
     control: &'a Control,
 }
@@ -119,7 +124,7 @@ impl<'a> Sources<'a> {
         for class in segments.chunk_by(|a, b| a.segment.class == b.segment.class) {
             // Monomials are numbered as they come, and again once all are known.
             let (mut arrivals, first) = (FxHashMap::default(), numbers.len());
-            for Source { chunk, segment } in class {
+            for Source { chunk, segment, .. } in class {
                 let reader = SegmentReader::reopen(&mut reader, &chunks[*chunk], segment)?;
                 let own = reader.monomials.drain(..).map(|monomial| {
                     let next = arrivals.len() as u32;
@@ -164,6 +169,7 @@ impl<'a> Sources<'a> {
             block: Block::new(0, 0),
             held,
             skipped: false,
+            led: false,
             isa,
             control,
         })
@@ -203,9 +209,15 @@ impl<'a> Sources<'a> {
         }
         let all: u64 = self.segments.iter().map(|source| source.segment.terms).sum();
         let mut read = 0;
-        for (Source { chunk, segment }, position) in self.segments.iter().zip(0..) {
+        for (Source { chunk, segment, guide }, position) in self.segments.iter().zip(0..) {
             let links = self.links[self.numbers[position as usize].0].clone();
-            catalogue(&mut reader, (&self.chunks[*chunk], segment), |family, entry| {
+            let (chunk, before, mut parts) = (&self.chunks[*chunk], read, None);
+            if let Some(guide) = guide.as_ref().filter(|_| !links.keep_skeleton && window.share() < WIDEST_LED) {
+                let frame = SegmentReader::at_blocks(&mut reader, chunk, guide.leads.clone(), 0)?.payload()?;
+                parts = hot!(self.isa, leads::entries(frame, self.size, window));
+                self.led |= parts.is_some();
+            }
+            catalogue(&mut reader, (chunk, segment), parts.as_deref(), |family, entry| {
                 self.control.check()?;
                 found.clear();
                 read += family.terms;
@@ -221,6 +233,7 @@ impl<'a> Sources<'a> {
                     }
                 }
             })?;
+            read = before + segment.terms;
         }
         Ok(())
     }

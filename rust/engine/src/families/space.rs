@@ -93,7 +93,7 @@ pub struct Space {
     pub(super) coefficients: Vec<Vec<(Monomial, Integer)>>,
     /// By site of the cell: the terms of H, each with a factor that can lie there.
     pub(super) anchors: Vec<Vec<(u32, u32)>>,
-    pub(super) surroundings: Surroundings,
+    surroundings: Surroundings,
     /// The longest string whose images cannot overflow a digit.
     pub(crate) most_reach: u64,
 }
@@ -291,6 +291,21 @@ impl Space {
             (0..3).fold(0i64, |sum, i| sum.wrapping_add(row[i].wrapping_mul(position[i])))
         };
         Point { position, dual: from_fn(|i| row(self.metric[i])) }
+    }
+
+    /// What orders the bits of a family, for each of its `sites`: pins come first, and then those nearest
+    /// to the skeleton. `find` gives the position of a site.
+    pub(super) fn ranks(&self, skeleton: &[Site], sites: &[Site], find: impl Fn(Site) -> Option<usize>) -> Vec<(u8, Site)> {
+        let far = |&site: &Site| (if self.is_pin(site) { 0 } else { u8::MAX }, site);
+        let mut ranks = Vec::from_iter(sites.iter().map(far));
+        for &centre in skeleton {
+            for &(steps, offset) in self.surroundings.of(self.in_cell(centre)) {
+                if let Some(position) = find(centre + offset) {
+                    ranks[position].0 = ranks[position].0.min(1 + steps);
+                }
+            }
+        }
+        ranks
     }
 
     /// Picks one image of a set that is not empty: by the sum of its sites, then by the sites.

@@ -11,6 +11,7 @@ use super::fold::{Fold, parity};
 use super::gather::Gathering;
 use super::kernel::{Action, BATCH, Pick};
 use super::permutation::Permutation;
+use super::share::Share;
 use super::stored::Mask;
 use crate::limbs;
 use crate::table::Multiplier;
@@ -60,7 +61,8 @@ pub struct Bundled<'a> {
     pub negative: bool,
     /// As `Keys::masks` has them.
     pub recolour: Option<(Mask, Mask)>,
-    /// Other keys are dropped.
+    /// Keys outside either of these are dropped.
+    pub share: Option<&'a Share>,
     pub span: &'a Span,
 }
 
@@ -289,23 +291,34 @@ impl<W: Width> Vectorised for Keying<'_, W> {
                 (0..words).for_each(|word| key[word] ^= flips[word]);
             }
         }
-        let count = match fold {
-            Some(fold) => fold.apply((simd, width), keys, picks),
-            None => picks.len(),
-        };
+        let mut count = picks.len();
+        if let Some(share) = bundled.share {
+            count = retain(words, (keys, picks), share.test(words));
+        }
+        if let Some(fold) = fold {
+            count = fold.apply((simd, width), &mut keys[..count * words], &mut picks[..count]);
+        }
         if span.0.is_none() && span.1.is_none() {
             return count;
         }
-        let mut kept = 0;
-        for index in 0..count {
-            let below = |edge: &Mask| limbs::less(&keys[index * words..][..words], edge);
-            let inside = !span.0.as_ref().is_some_and(below) & span.1.as_ref().is_none_or(below);
-            picks[kept] = picks[index];
-            (0..words).for_each(|word| keys[kept * words + word] = keys[index * words + word]);
-            kept += usize::from(inside);
-        }
-        kept
+        retain(words, (keys, &mut picks[..count]), #[inline(always)] |key| {
+            let below = |edge: &Mask| limbs::less(key, edge);
+            !span.0.as_ref().is_some_and(below) & span.1.as_ref().is_none_or(below)
+        })
     }
+}
+
+/// Moves the products whose keys pass `test` to the front, and counts them.
+#[inline(always)]
+fn retain(words: usize, (keys, picks): (&mut [u64], &mut [Pick]), test: impl Fn(&[u64]) -> bool) -> usize {
+    let mut kept = 0;
+    for index in 0..picks.len() {
+        let passes = test(&keys[index * words..][..words]);
+        picks[kept] = picks[index];
+        (0..words).for_each(|word| keys[kept * words + word] = keys[index * words + word]);
+        kept += usize::from(passes);
+    }
+    kept
 }
 
 #[cfg(test)]
@@ -368,7 +381,7 @@ mod tests {
             }
 
             let (recolour, span) = (Some((signs, flips)), &(Some(edge), None));
-            let bundled = Bundled { feeds: &feeds, words, shared, negative: true, recolour, span };
+            let bundled = Bundled { feeds: &feeds, words, shared, negative: true, recolour, share: None, span };
             let mut found = Vec::new();
             let mut sink = |Summands { keys, positions, values, .. }: Summands| {
                 let value = |&at: &u32| values[at as usize * limbs..][..limbs].to_vec();

@@ -1,5 +1,7 @@
 //! A family as the catalogue of a segment lists it.
 
+use std::ops::Range;
+
 use qcommute_lattice::pauli::Letter;
 use qcommute_runtime::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -114,25 +116,29 @@ impl Family {
     }
 }
 
-/// Calls `visit` with each family of a segment, and with the bytes that list it. Afterwards the
-/// reader has the segment's monomials.
+/// Calls `visit` with each family of a segment, or each in some `parts` of its catalogue, and with the
+/// bytes that list it. Afterwards the reader has the segment's monomials.
 pub fn catalogue(
     reader: &mut Option<SegmentReader>,
     (chunk, segment): (&Chunk, &Segment),
+    parts: Option<&[Range<usize>]>,
     mut visit: impl FnMut(Family, &[u8]) -> Result<()>,
 ) -> Result<()> {
     let reader = SegmentReader::reopen(reader, chunk, segment)?;
     let monomials = reader.monomials.len();
-    let mut bytes = reader.payload()?;
-    while !bytes.is_empty() {
-        let sound = |(family, _): &(Family, _)| {
-            [&family.skeleton, &family.used].map(Mask::len) == [family.sites.len().div_ceil(64); 2]
-                && family.monomials.iter().all(|&number| (number as usize) < monomials)
-        };
-        let (family, rest) = (postcard::take_from_bytes(bytes).ok().filter(sound))
-            .ok_or_else(|| Error::damage(&chunk.path, "a family cannot be decoded"))?;
-        visit(family, &bytes[..bytes.len() - rest.len()])?;
-        bytes = rest;
+    let all = reader.payload()?;
+    let damage = || Error::damage(&chunk.path, "a family cannot be decoded");
+    for part in parts.unwrap_or(std::slice::from_ref(&(0..all.len()))) {
+        let mut bytes = all.get(part.clone()).ok_or_else(damage)?;
+        while !bytes.is_empty() {
+            let sound = |(family, _): &(Family, _)| {
+                [&family.skeleton, &family.used].map(Mask::len) == [family.sites.len().div_ceil(64); 2]
+                    && family.monomials.iter().all(|&number| (number as usize) < monomials)
+            };
+            let (family, rest) = postcard::take_from_bytes(bytes).ok().filter(sound).ok_or_else(damage)?;
+            visit(family, &bytes[..bytes.len() - rest.len()])?;
+            bytes = rest;
+        }
     }
     Ok(())
 }

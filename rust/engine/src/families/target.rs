@@ -15,6 +15,7 @@ use super::fold::{Fold, Keys};
 use super::gather::Gathering;
 use super::kernel::Action;
 use super::permutation::NOWHERE;
+use super::share::Share;
 use super::sites::Site;
 use super::sources::{Loaded, Sources};
 use super::space::{Canonical, Map};
@@ -139,7 +140,11 @@ impl Builder {
                 by_width!(keys.words(), width => hot!(context.isa, fold.prepare((context.isa, width), self.products)));
                 catalogues.output.route.note(fold.name());
             }
-            let mut target = Target { context, family, format, keys, fold };
+            let share = context.share.map(|own| Share::new(context.space, (&family, &keys), own));
+            if share.is_some() {
+                catalogues.output.route.note("shared family");
+            }
+            let mut target = Target { context, family, format, keys, fold, share };
             self.sum(&mut target, (sources, catalogues, arena))?;
             self.images = images;
         }
@@ -167,16 +172,10 @@ impl Builder {
                 self.number(context.space.image(map, self.sites[index]));
             }
         }
-        let mut ranked = Vec::from_iter(self.sites.iter().map(|&site| (u8::MAX, site)));
-        for &centre in skeleton {
-            for &(steps, offset) in context.space.surroundings.of(context.space.in_cell(centre)) {
-                if let Some(&number) = self.numbers.get(&(centre + offset)) {
-                    ranked[number as usize].0 = ranked[number as usize].0.min(steps);
-                }
-            }
-        }
-        ranked.sort_unstable_by_key(|&(steps, site)| (!context.space.is_pin(site), steps, site));
-        Family::new(hash, ranked.into_iter().map(|(_, site)| site).collect(), skeleton)
+        let find = |site| self.numbers.get(&site).map(|&number| number as usize);
+        let mut ranks = context.space.ranks(skeleton, &self.sites, find);
+        ranks.sort_unstable();
+        Family::new(hash, ranks.into_iter().map(|(_, site)| site).collect(), skeleton)
     }
 
     /// Sums and writes the family: from whole strings if the sources suit that and memory allows,
@@ -316,7 +315,8 @@ impl Builder {
             }
             feeds.sort_by_key(|feed| feed.multipliers.as_ptr());
             let (shared, negative) = (*terms > masks, by.negative);
-            let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, span };
+            let share = target.share.as_ref();
+            let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, share, span };
             let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
             if let Sink::Strings(gathering) = sink {
                 gathering.begin(sources.monomials(source), source.decoded.as_ref().map(|_| index));
@@ -336,6 +336,7 @@ struct Target<'a, 'b> {
     format: Format,
     keys: Keys,
     fold: Option<Fold>,
+    share: Option<Share>,
 }
 
 impl Target<'_, '_> {

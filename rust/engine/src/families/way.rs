@@ -12,7 +12,7 @@ use super::read::{self, FamilyReader, FamilyStrings};
 use super::space::Space;
 use super::{build, plan};
 use crate::chunk::{BY_FAMILIES, Chunk, Segment, Source};
-use crate::class::{Class, Window};
+use crate::class::{Class, Piece};
 use crate::liouvillian::{Liouvillian, MAX_ORDER};
 use crate::pruning::reach::Reach;
 use crate::pruning::sieve::Paths;
@@ -111,17 +111,8 @@ impl<const D: usize> Way for Families<D> {
             .is_some_and(|reach| reach.may_drop(&self.liouvillian, order))
     }
 
-    fn windows(&self, job: &Job, gap: Window, schedule: &Schedule) -> Vec<Window> {
-        let share = match schedule.threads {
-            // One thread waits for no other.
-            1 => f64::INFINITY,
-            threads => schedule.work as f64 / threads as f64,
-        };
-        plan::windows(job, gap, share, schedule.ahead.clone())
-    }
-
-    fn repeated_work(&self, job: &Job) -> f64 {
-        plan::scan_work(job) as f64
+    fn pieces(&self, job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)> {
+        plan::pieces(job, open, schedule)
     }
 
     fn builder<'a>(&'a self, task: &'a Task, control: &'a Control) -> JobBuilder<'a> {
@@ -156,20 +147,29 @@ impl<const D: usize> Way for Families<D> {
     }
 
     /// A window holds a range of the families' hashes, so its segments need only be put in order.
+    /// Those of a shared family go side by side.
     fn sequences(&self, chunks: &[Chunk], sources: Vec<Source>) -> Result<Vec<Vec<Source>>> {
         let hashed = sources.into_iter().map(|source| {
             let reader = FamilyReader::open(&chunks[source.chunk], &source.segment)?;
-            Result::Ok((reader.to_come().first().map(|family| family.hash), source))
+            let ends = [reader.to_come().first(), reader.to_come().last()];
+            Result::Ok((ends.map(|family| family.map(|family| family.hash)), source))
         });
-        let mut hashed: Vec<_> = hashed.try_collect()?;
-        hashed.sort_by_key(|(hash, _)| *hash);
-        Ok(vec![hashed.into_iter().map(|(_, source)| source).collect()])
+        let (mut hashed, mut lists): (Vec<_>, Vec<Vec<(_, Source)>>) = (hashed.try_collect()?, Vec::new());
+        hashed.sort_by_key(|([first, _], _)| *first);
+        for ([first, last], source) in hashed {
+            let follows = |(end, before): &(_, Source)| *end < first || before.chunk == source.chunk;
+            match lists.iter_mut().find(|list| list.last().is_some_and(follows)) {
+                Some(list) => list.push((last, source)),
+                None => lists.push(vec![(last, source)]),
+            }
+        }
+        Ok(lists.into_iter().map(|list| list.into_iter().map(|(_, source)| source).collect()).collect())
     }
 
     /// The box is that of the whole order, which the group maps to itself.
     fn extents(&self, order: u32, chunks: &[Chunk], sources: &[Source]) -> Result<Vec<Extent>> {
         let (sides, mut weight) = ([self.liouvillian.model.reach(order) as i64 + 1; D], 0);
-        for Source { chunk, segment } in sources {
+        for Source { chunk, segment, .. } in sources {
             let reader = FamilyReader::open(&chunks[*chunk], segment)?;
             weight = reader.to_come().iter().fold(weight, |most, family| family.weight.max(most));
         }

@@ -54,22 +54,21 @@ struct Cursor {
     reader: Box<dyn StringReader>,
     later: vec::IntoIter<Source>,
     row: usize,
+    /// That row's `sort_key`, once it was needed.
+    key: Vec<u64>,
 }
 
 impl Cursor {
     /// `None` if the segments have no string.
     fn new(stored: &StoredOrder, sources: Vec<Source>) -> Result<Option<Self>> {
-        let mut cursor = Self { reader: stored.reader(), later: sources.into_iter(), row: 0 };
+        let mut cursor = Self { reader: stored.reader(), later: sources.into_iter(), row: 0, key: Vec::new() };
         Ok(cursor.next_segment(&stored.chunks)?.then_some(cursor))
-    }
-
-    fn key(&self) -> impl Iterator<Item = u64> {
-        self.reader.strings().block.keys.iter().map(|column| column[self.row])
     }
 
     /// False at the end.
     fn step(&mut self, chunks: &[Chunk]) -> Result<bool> {
         self.row += 1;
+        self.key.clear();
         if self.row < self.reader.strings().block.len() {
             return Ok(true);
         }
@@ -78,7 +77,7 @@ impl Cursor {
     }
 
     fn next_segment(&mut self, chunks: &[Chunk]) -> Result<bool> {
-        for Source { chunk, segment } in &mut self.later {
+        for Source { chunk, segment, .. } in &mut self.later {
             self.reader.open(&chunks[chunk], &segment)?;
             if self.reader.advance()? {
                 return Ok(true);
@@ -112,7 +111,11 @@ impl<const D: usize> OrbitSource<D> for OrbitStream<D> {
     fn next_orbit(&mut self) -> Result<Option<&Orbit<D>>> {
         let Self { model, drifts, stored, cursors, string, orbit } = self;
         loop {
-            let Some(first) = cursors.iter().position_min_by(|a, b| a.key().cmp(b.key())) else {
+            let several = cursors.len() > 1;
+            for cursor in cursors.iter_mut().filter(|cursor| several && cursor.key.is_empty()) {
+                cursor.reader.sort_key(cursor.row, &mut cursor.key);
+            }
+            let Some(first) = cursors.iter().position_min_by_key(|cursor| &cursor.key) else {
                 let Some((_, sources)) = stored.classes.pop_first() else { return Ok(None) };
                 for sources in stored.way.sequences(&stored.chunks, sources)? {
                     cursors.extend(Cursor::new(stored, sources)?);

@@ -79,7 +79,7 @@ impl StoredOrder {
         mut visit: impl FnMut(Event) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         let mut reader = self.reader();
-        for Source { chunk, segment } in self.classes.values().flatten() {
+        for Source { chunk, segment, .. } in self.classes.values().flatten() {
             reader.open(&self.chunks[*chunk], segment)?;
             while reader.advance()? {
                 visit(Event::Strings(reader.strings()))?;
