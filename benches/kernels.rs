@@ -33,7 +33,7 @@ fn steps(criterion: &mut Criterion) {
         let (directory, control) = (tempfile::tempdir().unwrap(), Control::default());
         let workspace = &mut Workspace::new(MEMORY, Isa::detect());
         let tasks =
-            plan(&*engine, order, &run(&*engine, order - 1, directory.path(), workspace).0, 1);
+            plan(&*engine, order, &run(&*engine, (order - 1, 1), directory.path(), workspace).0, 1);
         let step = |workspace: &mut Workspace| -> u64 {
             let products = |task| engine.run(task, None, workspace, &control).unwrap().products;
             tasks.iter().map(products).sum()

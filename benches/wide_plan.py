@@ -17,24 +17,26 @@ from qcommute_rs.support.resources import usable_cores
 
 
 def main(model: str, order: str, planned: str, res_dir: str) -> None:
-    orders: list[list[tuple[float, float]]] = []
+    # For each stage, the seconds of its tasks in the sequence in which they start.
+    stages: list[dict[str, float]] = []
     waited = 0.0
 
     class WideExecutor(LocalExecutor):
         threads = int(planned)
 
-        def start(self, *arguments) -> None:
-            orders.append([])
-            super().start(*arguments)
+        def start(self, tasks, *arguments) -> None:
+            nonlocal waited
+            began = time.perf_counter()
+            stages.append({task.pieces: 0.0 for task in tasks})
+            waited += time.perf_counter() - began
+            super().start(tasks, *arguments)
 
         def poll(self, timeout: float) -> list[str]:
             nonlocal waited
             began = time.perf_counter()
             records = super().poll(timeout)
-            now = time.perf_counter()
-            for record in records:
-                seconds = json.loads(record)["seconds"]
-                orders[-1].append((now - seconds, seconds))
+            for record in map(json.loads, records):
+                stages[-1][record["pieces"]] = record["seconds"]
             waited += time.perf_counter() - began  # Taking these notes is no part of a run.
             return records
 
@@ -43,21 +45,19 @@ def main(model: str, order: str, planned: str, res_dir: str) -> None:
     def check_as_tasks(order, chunks, threads) -> None:
         """Reading a finished order back is shared by the threads, a chunk at a time."""
         nonlocal waited
-        orders.append([])
+        stages.append({})
         for chunk in chunks:
             began = time.perf_counter()
             check_chunks(order, [chunk])
-            orders[-1].append((began, time.perf_counter() - began))
-            waited += orders[-1][-1][1]
+            stages[-1][chunk[2]] = time.perf_counter() - began
+            waited += stages[-1][chunk[2]]
 
     writer.check_chunks = check_as_tasks
     # The journal is synced by the clock, and this run lasts so many times as long as a wide one.
     journal._SYNC_SECONDS *= int(planned) / usable_cores()
     session.LocalExecutor = WideExecutor
     qc.run(model, order=int(order), res_dir=res_dir, progress=False)
-    # In the sequence in which they started, which is the plan's.
-    tasks = [[seconds for _, seconds in sorted(started)] for started in orders]
-    print(json.dumps({"waited": waited, "tasks": tasks}))
+    print(json.dumps({"waited": waited, "tasks": [[*stage.values()] for stage in stages]}))
 
 
 if __name__ == "__main__":

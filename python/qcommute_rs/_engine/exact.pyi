@@ -11,6 +11,7 @@ A *record* is the JSON text that sums up one finished task:
     strings, orbits, terms     strings, stored orbits, and stored (orbit, monomial) pairs
     products   products formed, counted once for each monomial
     seconds    the time that the task took
+    merged     only if true: `Workers.take_sums` has its sums. All that follows may be skipped.
     squares    {"powers": "integer"}: its share of the sum of r_P^2. A local run also has
                {"distance;powers": "integer"}, for the largest distance of each star but 0
     quench     {"counts;powers": "integer"}: its share of Q_n, less `Engine.left_out`
@@ -116,6 +117,8 @@ class Task:
 
     work: int
     """Roughly its nanoseconds."""
+    pieces: str
+    """As its record will have them."""
 
     def to_bytes(self) -> bytes:
         """Encode it for another process with the same version."""
@@ -136,10 +139,17 @@ class Workers:
 
     The bytes cover tables, buffers and mapped pages, but not what the process held before.
     Where it costs little time, tables by boxes keep within the `frugal` bytes instead.
+    If it `merges`, its threads add up the sums of all records that are short.
     """
 
     def __init__(
-        self, engine: Engine, threads: int, memory: int, frugal: int | None = None
+        self,
+        engine: Engine,
+        threads: int,
+        memory: int,
+        frugal: int | None = None,
+        *,
+        merges: bool = False,
     ) -> None: ...
     def submit(self, task: Task, directory: str | PathLike[str] | None) -> None:
         """Queue a task. Its chunk goes to `directory`, or nowhere.
@@ -149,8 +159,13 @@ class Workers:
         """
 
     def poll(self, timeout: float) -> list[str]:
-        """Wait up to `timeout` seconds for records. A failed task raises once the records that
-        came before it have been returned."""
+        """Collect records for `timeout` seconds, or until they are long or no task is left.
+
+        A failed task raises once the records that came before it have been returned.
+        """
+
+    def take_sums(self, fewest: int) -> list[dict[str, str]] | None:
+        """Take the squares, quench sums and overlaps of the `merged` records, if they are so many."""
 
     def work_done(self) -> int:
         """Return the work finished since the pool began, parts of running tasks included."""

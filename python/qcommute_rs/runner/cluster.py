@@ -156,6 +156,9 @@ class ClusterExecutor:
     def make_room(self, size: int, *, idle: bool) -> None:
         """The memory limit is that of each worker, and the sums are added here."""
 
+    def merged_sums(self, *, idle: bool) -> None:
+        """Each record comes with its own."""
+
     def work_done(self) -> int:
         return self._work
 

@@ -32,7 +32,9 @@ from qcommute_rs.store.writer import Writer
 from qcommute_rs.support.files import writing
 from qcommute_rs.support.resources import usable_cores
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.005, 1.0
+"""The least and the most time for which records are collected before they are journalled."""
+_BAR_SECONDS = 0.1
 
 
 @dataclass
@@ -176,7 +178,13 @@ class Driver:
     def _plan(self, work: Underway, sources: Sequence[Chunk], **options: Any) -> Plan:
         done, threads = [task["pieces"] for task in work.tally.tasks], self._executor.threads
         return self.store.engine.plan(
-            work.order, sources, done=done, threads=threads, sums=self._moment_sums, state=work.horizon, **options
+            work.order,
+            sources,
+            done=done,
+            threads=threads,
+            sums=self._moment_sums,
+            state=work.horizon,
+            **options,
         )
 
     @contextmanager
@@ -269,8 +277,13 @@ class Driver:
         """The last records need no journal if they go straight into the manifest."""
         pending, total = len(tasks), sum(task.work for task in tasks)
         while pending:
-            records = self._executor.poll(_POLL_SECONDS)
+            # A kill loses what is being collected, and sources wait for it to be deleted.
+            patience = work.seconds / (200 if spender else 5)
+            patience = min(patience, _BAR_SECONDS if self._reporter.has_bar else _POLL_SECONDS[1])
+            records = self._executor.poll(max(patience, _POLL_SECONDS[0]))
             pending -= len(records)
+            if merged := self._executor.merged_sums(idle=not pending):
+                work.tally.add_sums(*merged)
             # Each record is copied twice for the journal, and once more as it is parsed.
             self._executor.make_room(3 * sum(map(len, records)), idle=not pending)
             records = _without_chunks(records, passing)
@@ -328,4 +341,4 @@ def _without_chunks(records: list[str], passing: Path | None) -> list[str]:
         with writing(chunk := passing / record["file"]):
             chunk.unlink(missing_ok=True)
         record.update(file=None, bytes=0)
-    return list(map(json.dumps, parsed))
+    return [json.dumps(record, separators=(",", ":")) for record in parsed]

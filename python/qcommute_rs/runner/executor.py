@@ -6,6 +6,7 @@ from typing import Protocol
 
 from qcommute_rs._engine import THREAD_MEMORY, Engine, Task, Workers
 from qcommute_rs.errors import InputError, RunError
+from qcommute_rs.store.records import Sums
 from qcommute_rs.support.address_space import mappable_memory, mappable_threads
 from qcommute_rs.support.resources import (
     memory_bound,
@@ -17,6 +18,8 @@ from qcommute_rs.support.units import MB, size_text
 
 _MARGIN = 8 * MB
 """What the driver may come to hold besides the sums: modules, plans and manifests."""
+_MERGED_SUMS = 4096
+"""The most that stay with the threads, for lack of a share of the memory."""
 _FRUGAL = 1850 * MB
 """Without a limit, a thread takes more only where that saves much time. One counts as two."""
 
@@ -34,6 +37,9 @@ class Executor(Protocol):
 
     def poll(self, timeout: float) -> list[str]:
         """Return the records of the tasks that finished. Each task gives one record, once."""
+
+    def merged_sums(self, *, idle: bool) -> list[Sums] | None:
+        """Take the sums of the records that are `merged`. Unless `idle`, they may have to wait."""
 
     def make_room(self, size: int, *, idle: bool) -> None:
         """Raise RunError unless sums may take `size` more bytes here. No task runs if `idle`."""
@@ -116,7 +122,7 @@ class LocalExecutor:
             raise self._no_room(f"about {size_text(reserve)}")
         if self._pool is None:
             frugal = _FRUGAL * max(2, self._threads) if self._is_frugal else None
-            self._pool = Workers(self._engine, self._threads, self._memory, frugal)
+            self._pool = Workers(self._engine, self._threads, self._memory, frugal, merges=True)
         self._work_before = self._pool.work_done()
         for task in tasks:
             self._pool.submit(task, folder)
@@ -139,6 +145,9 @@ class LocalExecutor:
 
     def poll(self, timeout: float) -> list[str]:
         return self._pool.poll(timeout) if self._pool else []
+
+    def merged_sums(self, *, idle: bool) -> list[Sums] | None:
+        return self._pool.take_sums(0 if idle else _MERGED_SUMS) if self._pool else None
 
     def work_done(self) -> int:
         return self._pool.work_done() - self._work_before if self._pool else 0

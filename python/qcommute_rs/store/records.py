@@ -1,7 +1,6 @@
 """What is known of a run and of its orders, and the adding up of the engine's task records."""
 
 import json
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -17,9 +16,6 @@ Chunk = tuple[str, int, str]
 
 Horizon = tuple[str, int]
 """An axis and a last order. Strings pruned for it serve that axis up to that order only."""
-
-_WAITING_BYTES = 1 << 19
-_OBJECT_BYTES = 60
 
 _TASK_FIELDS = (
     *("file", "bytes", "checksum", "pieces"),
@@ -93,63 +89,32 @@ class Tandem:
     """Whether the journals of both orders have every task."""
 
 
-class _Total:
-    """Adds up shares of some sums. Short ones wait, as adding many at once saves conversions."""
-
-    def __init__(self) -> None:
-        self._sums: Sums = {}
-        self._waiting = defaultdict[str, list[str]](list)
-        self._characters = 0
-
-    def add(self, share: Sums) -> None:
-        characters = sum(map(len, share.values())) + _OBJECT_BYTES * len(share)
-        if characters > _WAITING_BYTES // 16:
-            _merge(self._sums, share)
-            return
-        waiting = self._waiting
-        for key, integer in share.items():
-            waiting[key].append(integer)
-        self._characters += characters
-        if self._characters > _WAITING_BYTES:
-            self.sums()
-
-    def sums(self) -> Sums:
-        _merge(self._sums, {key: _add(*integers) for key, integers in self._waiting.items()})
-        self._waiting.clear()
-        self._characters = 0
-        return self._sums
-
-
 class Tally:
     """The records of one order, added up as they arrive."""
 
     def __init__(self) -> None:
         self.tasks: list[dict[str, Any]] = []
-        self._squares, self._overlaps, self._quench = _Total(), _Total(), _Total()
-
-    @property
-    def squares(self) -> Sums:
-        return self._squares.sums()
-
-    @property
-    def overlaps(self) -> Sums:
-        return self._overlaps.sums()
-
-    @property
-    def quench(self) -> Sums:
-        return self._quench.sums()
+        self.squares: Sums = {}
+        self.overlaps: Sums = {}
+        self.quench: Sums = {}
 
     def add(self, text: str) -> None:
-        self.add_record(json.loads(text))
+        """Take a fresh record. If it is merged, its sums come by `add_sums`."""
+        end = text.find(',"merged":true,')
+        self.add_record(json.loads(text if end < 0 else text[:end] + "}"))
 
     def add_record(self, record: dict[str, Any]) -> None:
         self.tasks.append({name: record[name] for name in _TASK_FIELDS})
-        self._squares.add(record["squares"])
-        self._quench.add(record["quench"])
-        self.add_overlaps(record.get("overlaps", {}))
+        if "squares" in record:
+            self.add_sums(record["squares"], record["quench"], record.get("overlaps", {}))
+
+    def add_sums(self, squares: Sums, quench: Sums, overlaps: Sums) -> None:
+        _merge(self.squares, squares)
+        _merge(self.quench, quench)
+        self.add_overlaps(overlaps)
 
     def add_overlaps(self, share: Sums) -> None:
-        self._overlaps.add(share)
+        _merge(self.overlaps, share)
 
     def complete(
         self,
@@ -162,14 +127,13 @@ class Tally:
 
         Return those to store, which are the ones that pruning for `horizon` has left whole.
         """
-        quench = self.quench
-        keys = sorted(quench)
+        keys = sorted(self.quench)
 
         def by_counts() -> Iterator[tuple[list[tuple[str, bool]], list[tuple[str, str]]]]:
             """Yield the images of some letter counts, and their sums by the rest of the key."""
             for counts, own in groupby(keys, lambda key: key.partition(";")[0]):
                 if images := engine.left_out(order, counts):
-                    yield images, [(key[len(counts) :], quench[key]) for key in own]
+                    yield images, [(key[len(counts) :], self.quench[key]) for key in own]
 
         if make_room:  # A pass of its own, since even a list of the images may not fit.
             make_room(
@@ -182,10 +146,10 @@ class Tally:
         for images, sums in by_counts():
             for powers, value in sums:
                 signed = value, _opposite(value)
-                quench.update([(image + powers, signed[negated]) for image, negated in images])
+                self.quench.update([(image + powers, signed[negated]) for image, negated in images])
         if make_room:
             make_room(2 * self.text())
-        return along(axis_of(horizon), nonzero(quench))
+        return along(axis_of(horizon), nonzero(self.quench))
 
     def total(self, name: str) -> Any:
         return sum(task[name] for task in self.tasks)
@@ -223,12 +187,12 @@ def add_sums(terms: Iterable[tuple[str, str]]) -> Sums:
     return nonzero(sums)
 
 
-def _add(*integers: str) -> str:
-    if max(map(len, integers)) < 400:  # Python's own conversion is quadratic, and limited in length.
-        return str(sum(map(int, integers)))
+def _add(a: str, b: str) -> str:
+    if len(a) + len(b) < 400:  # Python's own conversion is quadratic, and limited in length.
+        return str(int(a) + int(b))
     from gmpy2 import mpz
 
-    return str(sum(map(mpz, integers)))
+    return str(mpz(a) + mpz(b))
 
 
 def _opposite(a: str) -> str:

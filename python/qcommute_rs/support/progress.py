@@ -62,6 +62,10 @@ class Meter:
     def elapsed(self) -> float:
         return time.monotonic() - self._began
 
+    @property
+    def has_bar(self) -> bool:
+        return self._bar is not None
+
     def show(self, done: float, outlook: str) -> None:
         """Show the share that is done and what is left, unless that was shown a moment ago."""
         elapsed = self.elapsed

@@ -5,7 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use qcommute_engine::{Chunk, Record};
+use qcommute_engine::Chunk;
 use qcommute_runtime::{Control, Error, Result};
 
 pyo3::import_exception!(qcommute_rs.errors, InputError);
@@ -37,10 +37,6 @@ pub fn chunk((path, bytes, checksum): ChunkTuple) -> PyResult<Chunk> {
 
 pub fn chunks(tuples: Vec<ChunkTuple>) -> PyResult<Vec<Chunk>> {
     tuples.into_iter().map(chunk).collect()
-}
-
-pub fn record_json(record: &Record) -> String {
-    serde_json::to_string(record).expect("a record is plain data")
 }
 
 /// Runs `work` on a thread of its own, and cancels it when a Python signal handler raises.

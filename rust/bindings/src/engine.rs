@@ -48,8 +48,16 @@ impl Engine {
                 .map(|text| Record::parse_pieces(text))
                 .collect::<Result<Vec<_>>>()?
                 .concat();
-            let request =
-                Request { order, sources: &sources, done: &done, threads, sums, state, sweep, weight };
+            let request = Request {
+                order,
+                sources: &sources,
+                done: &done,
+                threads,
+                sums,
+                state,
+                sweep,
+                weight,
+            };
             self.0.plan(&request).map(|plan| Plan::new(plan, sweep))
         };
         py.detach(plan).map_err(raise)
@@ -62,7 +70,7 @@ impl Engine {
     fn audit(&self, py: Python, order: u32, chunk: ChunkTuple) -> PyResult<String> {
         let chunk = convert::chunk(chunk)?;
         interruptible(py, |control| {
-            self.0.audit(order, &chunk, control).map(|record| convert::record_json(&record))
+            self.0.audit(order, &chunk, control).map(|record| record.json())
         })
     }
 

@@ -93,7 +93,7 @@ impl OriginalLayer {
                 &self.0, &model, &directory, memory, control
             ))
         })?;
-        Ok(record.as_ref().map(convert::record_json))
+        Ok(record.as_ref().map(qcommute_engine::Record::json))
     }
 
     fn compare(

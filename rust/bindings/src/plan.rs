@@ -18,6 +18,11 @@ impl Task {
         self.0.work()
     }
 
+    #[getter]
+    fn pieces(&self) -> String {
+        self.0.pieces()
+    }
+
     fn to_bytes(&self) -> PyResult<Vec<u8>> {
         self.0.to_bytes().map_err(raise)
     }

@@ -25,7 +25,9 @@ impl Class {
     pub fn weight(&self) -> u32 {
         match *self {
             Self::Boxed { counts, .. } => counts.iter().sum(),
-            Self::Loose { weight } | Self::Skeleton { size: weight } | Self::Shared { size: weight, .. } => weight,
+            Self::Loose { weight }
+            | Self::Skeleton { size: weight }
+            | Self::Shared { size: weight, .. } => weight,
         }
     }
 

@@ -18,8 +18,8 @@ const TASKS_PER_THREAD: u64 = 12;
 /// With fewer threads, windows are so wide that guides would cost more than they save.
 const FEWEST_GUIDED: u64 = 16;
 // Rough costs in nanoseconds: to the driver of a record and of each of its sums, and of a task's file.
-const RECORD_WORK: f64 = 20_000.0;
-const SUM_WORK: f64 = 700.0;
+const RECORD_WORK: f64 = 15_000.0;
+const SUM_WORK: f64 = 300.0;
 const FILE_WORK: u64 = 3_000_000;
 
 #[derive(Default)]
@@ -71,14 +71,16 @@ pub fn plan(way: &dyn Way, request: &Request) -> Result<Plan> {
         // If the largest tasks run first, all classes advance together.
         let ahead = if request.sweep { after..before } else { 0.0..1.0 };
         let schedule = Schedule { work, threads, least, ahead };
-        let open = open_pieces(job.piece.class, done.get(&job.piece.class).map_or(&[], Vec::as_slice));
+        let open =
+            open_pieces(job.piece.class, done.get(&job.piece.class).map_or(&[], Vec::as_slice));
         for (piece, work) in way.pieces(job, &open, &schedule) {
             pieces.push(Job { piece, work, ..job.clone() });
         }
     }
     let size = (work / threads / TASKS_PER_THREAD).max(least).min(BATCH_WORK.end);
     let (chunks, guided) = (Arc::from(request.sources), threads >= FEWEST_GUIDED);
-    let task = |jobs| Task { order: request.order, chunks: Arc::clone(&chunks), jobs, quench, guided };
+    let task =
+        |jobs| Task { order: request.order, chunks: Arc::clone(&chunks), jobs, quench, guided };
     let mut tasks: Vec<_> = batches(pieces, size).into_iter().map(task).collect();
     tasks.sort_by_cached_key(|task| std::cmp::Reverse(task.work()));
     if request.sweep {
@@ -94,7 +96,7 @@ fn least_work(request: &Request, work: u64) -> u64 {
         return BATCH_WORK.start;
     }
     let record = RECORD_WORK + SUM_WORK * request.sums as f64;
-    ((crate::families::x("ROOT",0.5)*(record * work as f64).sqrt()) as u64).max(FILE_WORK)
+    ((record * work as f64).sqrt() as u64).max(FILE_WORK)
 }
 
 /// What the pieces that are `done` leave of a class.

@@ -27,7 +27,7 @@ pub fn pieces_text(pieces: &[Piece]) -> String {
 }
 
 /// The summary of a finished task. `python/qcommute_rs/_engine/exact.pyi` documents the fields.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct Record {
     pub file: Option<String>,
     pub bytes: u64,
@@ -39,6 +39,9 @@ pub struct Record {
     pub products: u64,
     pub seconds: f64,
     pub route: Route,
+    /// Whether an `Inbox` has added up its sums. The driver then need not read on.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub merged: bool,
     pub squares: DecimalSums,
     pub quench: DecimalSums,
     /// For whatever wraps an `Engine` to fill in.
@@ -64,13 +67,14 @@ impl Record {
             strings: tally.strings,
             orbits: tally.orbits,
             terms: tally.terms,
-            products: 0,
-            seconds: 0.0,
-            route: Route::default(),
             squares: tally.squares(model, order),
             quench: tally.quench(model, order, reporting, room)?,
-            overlaps: DecimalSums::new(),
+            ..Self::default()
         })
+    }
+
+    pub fn json(&self) -> String {
+        serde_json::to_string(self).expect("a record is plain data")
     }
 
     /// Reads a record's `pieces`.

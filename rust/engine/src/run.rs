@@ -8,9 +8,9 @@ use qcommute_runtime::{Control, Result};
 
 use crate::build::output::Output;
 use crate::build::workspace::{SUMS_OVERHEAD, Workspace};
-use crate::chunk::{Chunk, SHARED};
 use crate::chunk::file::ChunkFile;
 use crate::chunk::writer::ChunkWriter;
+use crate::chunk::{Chunk, SHARED};
 use crate::record::{Record, Route};
 use crate::tally::Tally;
 use crate::tally::squares::Bounds;

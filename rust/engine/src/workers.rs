@@ -2,17 +2,13 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
 
 use qcommute_runtime::{Control, Error, Isa, Result};
 
 use crate::build::workspace::{THREAD_OVERHEAD, Workspace};
 use crate::engine::Engine;
-use crate::record::Record;
+use crate::inbox::Inbox;
 use crate::task::Task;
 
 /// The fewest bytes that one thread can work in.
@@ -21,6 +17,7 @@ pub const THREAD_MEMORY: usize = THREAD_OVERHEAD + (4 << 20);
 struct Shared {
     engine: Arc<dyn Engine>,
     control: Control,
+    inbox: Inbox,
     /// One for each thread, each with an equal share of the memory.
     workspaces: Vec<Mutex<Workspace>>,
 }
@@ -29,10 +26,6 @@ struct Shared {
 pub struct Workers {
     pool: rayon::ThreadPool,
     shared: Arc<Shared>,
-    sender: Sender<Result<Record>>,
-    receiver: Mutex<Receiver<Result<Record>>>,
-    /// The tasks whose outcome has not been taken.
-    open: AtomicUsize,
 }
 
 impl Workers {
@@ -41,7 +34,7 @@ impl Workers {
         engine: Arc<dyn Engine>,
         threads: usize,
         [memory, frugal]: [usize; 2],
-        isa: Isa,
+        (inbox, isa): (Inbox, Isa),
     ) -> Result<Self> {
         let each = memory
             .checked_div(threads)
@@ -53,15 +46,14 @@ impl Workers {
         let frugal = (frugal / threads).max(THREAD_MEMORY) - THREAD_OVERHEAD;
         let workspace = |_| Mutex::new(Workspace::new(each - THREAD_OVERHEAD, isa).frugal(frugal));
         let workspaces = (0..threads).map(workspace).collect();
-        let (sender, receiver) = channel();
-        let shared = Arc::new(Shared { engine, control: Control::default(), workspaces });
-        Ok(Self { pool, shared, sender, receiver: Mutex::new(receiver), open: AtomicUsize::new(0) })
+        let shared = Arc::new(Shared { engine, control: Control::default(), inbox, workspaces });
+        Ok(Self { pool, shared })
     }
 
     /// Queues a task, whose chunk goes to `directory` if there is one.
     pub fn submit(&self, task: Task, directory: Option<PathBuf>) {
-        let (shared, sender) = (self.shared.clone(), self.sender.clone());
-        self.open.fetch_add(1, Relaxed);
+        let shared = self.shared.clone();
+        shared.inbox.expect();
         self.pool.spawn_fifo(move || {
             let workspace = &shared.workspaces[rayon::current_thread_index().unwrap_or(0)];
             let workspace = &mut workspace.lock().unwrap_or_else(PoisonError::into_inner);
@@ -72,20 +64,12 @@ impl Workers {
             let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| {
                 Err(Error::Internal(format!("a task of order {} panicked", task.order)))
             });
-            // Nobody listens once the pool is dropped, and then nobody needs to.
-            sender.send(outcome).ok();
+            shared.inbox.deliver(outcome);
         });
     }
 
-    /// The outcome of the next task to end, if one does in time.
-    pub fn next(&self, timeout: Duration) -> Option<Result<Record>> {
-        let receiver = self.receiver.lock().unwrap_or_else(PoisonError::into_inner);
-        receiver.recv_timeout(timeout).ok().inspect(|_| _ = self.open.fetch_sub(1, Relaxed))
-    }
-
-    /// Whether an outcome is still to be taken.
-    pub fn is_busy(&self) -> bool {
-        self.open.load(Relaxed) > 0
+    pub fn inbox(&self) -> &Inbox {
+        &self.shared.inbox
     }
 
     pub fn work_done(&self) -> u64 {

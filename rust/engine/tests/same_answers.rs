@@ -10,7 +10,7 @@ use qcommute_runtime::{Control, Isa};
 use rug::Integer;
 use serde_json::{Value, json};
 
-use common::{engine, families, heisenberg, ising, run};
+use common::{engine, families, heisenberg, ising, plan, run};
 
 const AMPLE: usize = 1 << 28;
 
@@ -31,13 +31,15 @@ fn spin(mut description: Value) -> Value {
 }
 
 /// Each with an order, and the bytes of a table that its largest classes outgrow.
-fn models() -> [(Value, u32, Option<usize>); 21] {
+fn models() -> [(Value, u32, Option<usize>); 22] {
     [
         (ising(1, 1, true), 20, Some(1 << 14)),
         // Integers of three limbs, in classes of a string or two.
         (ising(1, 1, false), 130, None),
         (ising(2, 1, false), 12, Some(1 << 13)),
         (ising(2, 3, true), 10, Some(1 << 11)),
+        // Enough strings in a class for the eager kernel, with keys of two words.
+        (ising(2, 2, false), 13, None),
         (ising(2, 7, false), 8, None),
         (ising(2, 40, false), 8, Some(1 << 11)),
         (ising(3, 1, false), 10, Some(1 << 12)),
@@ -70,9 +72,18 @@ struct Outcome {
 impl Outcome {
     /// Also checks that reading the chunks back gives the sums that were taken on the way out.
     fn new(description: &Value, order: u32, bytes: usize, isa: Isa) -> Self {
+        Self::planned(description, (order, 1), bytes, isa)
+    }
+
+    fn planned(
+        description: &Value,
+        (order, threads): (u32, usize),
+        bytes: usize,
+        isa: Isa,
+    ) -> Self {
         let (engine, directory) = (engine(description), tempfile::tempdir().unwrap());
         let (chunks, records) =
-            run(&*engine, order, directory.path(), &mut Workspace::new(bytes, isa));
+            run(&*engine, (order, threads), directory.path(), &mut Workspace::new(bytes, isa));
         let audit = |chunk| engine.audit(order, chunk, &Control::default()).unwrap();
         assert_eq!(totals(&chunks.iter().map(audit).collect::<Vec<_>>()), totals(&records));
         let mut route = BTreeMap::new();
@@ -111,20 +122,52 @@ fn totals(records: &[Record]) -> BTreeMap<String, Integer> {
 fn the_portable_path_writes_the_same_bytes_as_the_vector_path() {
     let mut reached = std::collections::BTreeSet::new();
     for (model, order, _) in models() {
-        let [portable, vector] =
-            [Isa::Portable, Isa::detect()].map(|isa| Outcome::new(&model, order, AMPLE, isa));
+        let (portable, all) = (Outcome::new(&model, order, AMPLE, Isa::Portable), Isa::all());
         assert!(portable.uses("portable") > 0 && portable.uses("avx2") == 0);
-        assert!(vector.uses("avx2") > 0, "this test needs a processor with AVX2");
-        assert_eq!(vector.uses("portable"), 0);
         assert!(portable.totals["strings"] > 100);
-        assert!(portable.files == vector.files, "order {order}");
-        assert_eq!(portable.totals, vector.totals, "order {order}");
-        reached.extend(vector.route.into_keys());
+        assert!(all.len() > 1, "this test needs a processor with AVX2");
+        for vector in all[1..].iter().map(|&isa| Outcome::new(&model, order, AMPLE, isa)) {
+            assert!(vector.uses("avx2") > 0 && vector.uses("portable") == 0);
+            assert!(portable.files == vector.files, "order {order}");
+            assert_eq!(portable.totals, vector.totals, "order {order}");
+            reached.extend(vector.route.into_keys());
+        }
     }
     let kernels = ["eager 1", "eager 2", "lazy u64", "lazy u128", "lazy U256", "lists"];
     let families = ["families", "pure strings", "folded by keys", "folded by hashes"];
     for case in kernels.into_iter().chain(families).chain(["rows", "terms", "gathered strings"]) {
         assert!(reached.contains(case), "no model reaches {case}");
+    }
+}
+
+#[test]
+fn an_order_that_is_not_written_has_the_same_sums() {
+    for (model, order, _) in models() {
+        let (engine, directory) = (engine(&model), tempfile::tempdir().unwrap());
+        let workspace = &mut Workspace::new(AMPLE, Isa::detect());
+        let (chunks, _) = run(&*engine, (order - 1, 1), directory.path(), workspace);
+        let [written, unwritten] = [Some(directory.path()), None].map(|to| {
+            let run = |task| engine.run(&task, to, workspace, &Control::default()).unwrap();
+            totals(&Vec::from_iter(plan(&*engine, order, &chunks, 1).into_iter().map(run)))
+        });
+        assert_eq!(written, unwritten, "order {order}");
+    }
+}
+
+#[test]
+fn many_threads_share_families_and_follow_leads_to_the_same_strings() {
+    for (model, order, case) in [
+        (ising(3, 1, false), 13, "folded by hashes"),
+        (ising(1, 1, true), 29, "gathered strings"),
+        (local(ising(2, 1, false)), 14, "folded by keys"),
+    ] {
+        let model = families(model, 0);
+        let [one, many] =
+            [1, 512].map(|n| Outcome::planned(&model, (order, n), AMPLE, Isa::detect()));
+        let cases = ["shared family", "leads", case];
+        assert!(cases.iter().all(|case| many.uses(case) > 0), "{order}: {:?}", many.route);
+        assert_eq!(one.totals, many.totals, "order {order}");
+        assert!(one.listing == many.listing, "order {order}");
     }
 }
 

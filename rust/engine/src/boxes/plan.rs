@@ -51,8 +51,7 @@ pub fn parts(job: &Job, gap: Window, work: u64, threads: u64) -> u32 {
     // A piece may take half as long again as estimated. Even then it should end no later than the
     // other threads, which do the rest.
     let most = (work.saturating_mul(2) / (3 * threads - 1)).max(BATCH_WORK.start);
-    let fits =
-        |&parts: &u32| work_in(job, gap.share() / f64::from(parts)) <= most;
+    let fits = |&parts: &u32| work_in(job, gap.share() / f64::from(parts)) <= most;
     // Past four, a further window costs more in repeated work than it takes off the others.
     (1..4).find(fits).unwrap_or(4)
 }

@@ -79,7 +79,8 @@ impl<const D: usize> Way for Boxes<D> {
     }
 
     fn pieces(&self, job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)> {
-        let piece = |window: Window| (Piece { window, ..job.piece }, plan::work_in(job, window.share()));
+        let piece =
+            |window: Window| (Piece { window, ..job.piece }, plan::work_in(job, window.share()));
         let split = |gap: Window| gap.split(plan::parts(job, gap, schedule.work, schedule.threads));
         open.iter().flat_map(|gap| split(gap.window)).map(piece).collect()
     }

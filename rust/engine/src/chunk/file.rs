@@ -273,8 +273,8 @@ pub fn segments_by_class(chunks: &[Chunk], order: u32) -> Result<BTreeMap<Class,
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chunk::{BY_FAMILIES, Segment};
     use crate::chunk::writer::ChunkWriter;
+    use crate::chunk::{BY_FAMILIES, Segment};
 
     #[test]
     fn a_file_system_that_refuses_maps_is_read_all_the_same() {

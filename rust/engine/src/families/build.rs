@@ -54,7 +54,9 @@ pub fn build<const D: usize>(
     };
     let (model, size, isa) = (&liouvillian.model, job.piece.class.weight() as usize, workspace.isa);
     output.tally.fold(model, task.order);
-    let feeding = Vec::from_iter(job.sources.iter().filter(|source| may_feed(space, source, job.piece)).cloned());
+    let feeding = Vec::from_iter(
+        job.sources.iter().filter(|source| may_feed(space, source, job.piece)).cloned(),
+    );
     if feeding.is_empty() && task.order > 0 {
         control.advance(job.work);
         return Ok(());
@@ -95,7 +97,9 @@ pub fn build<const D: usize>(
 /// False only if a segment's families stay in their class, and lie in other windows.
 fn may_feed(space: &Space, source: &Source, Piece { class, window }: Piece) -> bool {
     let size = class.weight() as usize;
-    let elsewhere = |&[first, last]: &[u16; 2]| u32::from(last) < window.start || u32::from(first) >= window.end;
+    let elsewhere = |&[first, last]: &[u16; 2]| {
+        u32::from(last) < window.start || u32::from(first) >= window.end
+    };
     let moves = |term: &PackedTerm| term.toggles > 0 && term.connects(size, size);
     source.segment.class.weight() != class.weight()
         || size == 0
@@ -144,7 +148,8 @@ fn build_windows<'a>(
     let counter = Counter::new(space, context.order, adder, isa);
     output.route.note(if size == 0 { "pure strings" } else { "families" });
     output.route.note(isa.name());
-    let mut catalogues = CatalogueWriter::new(job.piece.class, counter, &dictionary, (output, leads), isa);
+    let mut catalogues =
+        CatalogueWriter::new(job.piece.class, counter, &dictionary, (output, leads), isa);
 
     let mut builder = Builder::default();
     in_windows(job, control, |window, progress| {

@@ -9,8 +9,8 @@ use super::leads::LeadWriter;
 use super::stored::Family;
 use crate::build::monomials::Dictionary;
 use crate::build::output::Output;
-use crate::chunk::{Guide, Segment};
 use crate::chunk::block::Block;
+use crate::chunk::{Guide, Segment};
 use crate::class::Class;
 use crate::table::Drain;
 
@@ -57,7 +57,18 @@ impl<'a> CatalogueWriter<'a> {
     ) -> Self {
         let (segment, positions) = (empty(class), vec![None; dictionary.len()]);
         let (catalogue, monomials, sizes) = Default::default();
-        Self { output, counter, dictionary, segment, catalogue, monomials, positions, leads, sizes, isa }
+        Self {
+            output,
+            counter,
+            dictionary,
+            segment,
+            catalogue,
+            monomials,
+            positions,
+            leads,
+            sizes,
+            isa,
+        }
     }
 
     /// `family` has no strings yet.
@@ -79,7 +90,14 @@ impl<'a> CatalogueWriter<'a> {
         let next = empty(self.segment.class);
         let segment = std::mem::replace(&mut self.segment, next);
         if let Some(leads) = &mut self.leads {
-            let hashes = self.sizes.iter().map(|size| size.0).minmax().into_option().unwrap_or_default().into();
+            let hashes = self
+                .sizes
+                .iter()
+                .map(|size| size.0)
+                .minmax()
+                .into_option()
+                .unwrap_or_default()
+                .into();
             let least = FEWEST_LARGE.max(segment.terms / MOST_LARGE);
             let large = self.sizes.drain(..).filter(|size| size.1 >= least).collect();
             writer.guide(Guide { hashes, large, ..Guide::default() }, &leads.take())?;
@@ -117,9 +135,15 @@ impl FamilyWriter<'_, '_> {
             postcard::to_extend(&family, catalogue).expect("a family is plain data");
         if let Some(leads) = &mut catalogues.leads {
             leads.add(&family, catalogues.catalogue.len());
-            catalogues.sizes.push((family.hash, family.terms, fold.map_or(1, |fold| fold.0.symmetries() as u32)));
+            catalogues.sizes.push((
+                family.hash,
+                family.terms,
+                fold.map_or(1, |fold| fold.0.symmetries() as u32),
+            ));
         }
-        if catalogues.catalogue.len().max(catalogues.leads.as_ref().map_or(0, LeadWriter::bytes)) >= CATALOGUE_BYTES {
+        if catalogues.catalogue.len().max(catalogues.leads.as_ref().map_or(0, LeadWriter::bytes))
+            >= CATALOGUE_BYTES
+        {
             catalogues.close_segment()
         } else {
             Ok(())

@@ -156,7 +156,8 @@ pub fn placements(space: &Space, family: &Family, links: &Links, mut visit: impl
 
 #[inline(always)]
 fn pair_sum(points: &[(Site, Point)]) -> u64 {
-    let pairs = (0..points.len()).flat_map(|i| points[..i].iter().map(move |b| points[i].1.pair(&b.1)));
+    let pairs =
+        (0..points.len()).flat_map(|i| points[..i].iter().map(move |b| points[i].1.pair(&b.1)));
     pairs.fold(0, u64::wrapping_add)
 }
 
@@ -199,7 +200,8 @@ impl<'a> Feeds<'a> {
             if !self.window.spans(hash) {
                 continue;
             }
-            let stays = |site: &Site| !toggles(space, &self.terms[term as usize], place).contains(site);
+            let stays =
+                |site: &Site| !toggles(space, &self.terms[term as usize], place).contains(site);
             let (old, new) = self.toggled.points.split_at(self.toggled.size);
             self.skeleton.clear();
             self.skeleton.extend(old.iter().map(|point| point.0).filter(stays));

@@ -207,7 +207,15 @@ mod tests {
                     multipliers: multipliers.clone(),
                 });
                 let (recolour, span) = (None, &(None, None));
-                let bundled = Bundled { feeds, words: 1, shared, negative: true, recolour, share: None, span };
+                let bundled = Bundled {
+                    feeds,
+                    words: 1,
+                    shared,
+                    negative: true,
+                    recolour,
+                    share: None,
+                    span,
+                };
                 let mut stage = Stage::default();
                 stage.moves.to.extend((SHIFT as u32..).take(SITES));
                 stage.moves.prepare((isa, 1), 0);

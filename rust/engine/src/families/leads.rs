@@ -51,9 +51,18 @@ impl<'a> LeadWriter<'a> {
         toggled.begin(space, family);
         for to in towards {
             hashes.clear();
-            hot!(isa, placements(space, family, &to.links, #[inline(always)] |term, place| {
-                hashes.push(toggled.hash(space, &space.hamiltonian[term as usize], place));
-            }));
+            hot!(
+                isa,
+                placements(
+                    space,
+                    family,
+                    &to.links,
+                    #[inline(always)]
+                    |term, place| {
+                        hashes.push(toggled.hash(space, &space.hamiltonian[term as usize], place));
+                    }
+                )
+            );
             to.hashes.extend(hashes.iter().flat_map(|hash| hash.to_le_bytes()));
             to.ends.extend((to.hashes.len() as u32 / 2).to_le_bytes());
         }
@@ -115,7 +124,12 @@ mod tests {
         let (mut model, mut rng) = (honeycomb(), fastrand::Rng::with_seed(3));
         let factor = |site, letter| qcommute_lattice::pauli::Factor { cell: [0; 2], site, letter };
         let strings = [vec![factor(0, 2)], vec![factor(1, 2)], vec![factor(0, 1), factor(1, 1)]];
-        let term = |string| qcommute_lattice::Term { string, sides: [1; 2], corner: [0; 2], coefficient: Vec::new() };
+        let term = |string| qcommute_lattice::Term {
+            string,
+            sides: [1; 2],
+            corner: [0; 2],
+            coefficient: Vec::new(),
+        };
         model.hamiltonian = strings.map(term).into();
         let space = &Space::new(&model, 0).unwrap();
         let mut family = || {
@@ -130,12 +144,16 @@ mod tests {
         let (frame, mut named) = (writer.take(), Vec::new());
         for (size, window) in iproduct!(1..=5, Window::ALL.split(30).collect_vec()) {
             let feeds = |family: &Family| {
-                let (mut found, mut feeds) = (Vec::new(), Feeds::new(space, &space.hamiltonian, size, window));
-                placements(space, family, &Links::new(space, 3, size), |term, at| found.push((term, at)));
+                let (mut found, mut feeds) =
+                    (Vec::new(), Feeds::new(space, &space.hamiltonian, size, window));
+                placements(space, family, &Links::new(space, 3, size), |term, at| {
+                    found.push((term, at))
+                });
                 feeds.add((family, &[], 0), &found).unwrap();
                 !feeds.all.is_empty()
             };
-            let expected = families.iter().positions(feeds).map(|at| 10 * at..10 * at + 10).collect_vec();
+            let expected =
+                families.iter().positions(feeds).map(|at| 10 * at..10 * at + 10).collect_vec();
             named.push(expected.len());
             assert_eq!(entries(&frame, size, window), Some(expected));
         }

@@ -35,5 +35,4 @@ mod stored;
 mod target;
 mod way;
 
-pub use plan::x;
 pub use way::Families;

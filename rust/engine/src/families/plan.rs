@@ -14,21 +14,25 @@ use crate::way::{Inflow, Schedule};
 // Rough costs in nanoseconds: of a product, and for each byte of a catalogue of following its feeds
 // and of only looking through them. Most feeds make a skeleton larger.
 const PRODUCT_WORK: f64 = 25.0;
-const FEED_WORK: [f64; 2] = [30.0, 200.0];
+const FEED_WORK: [f64; 2] = [30.0, 450.0];
 const SCAN_WORK: u64 = 8;
 /// The same for a catalogue that has leads, and for each segment that is opened.
 const LEAD_WORK: u64 = 1;
 const OPEN_WORK: u64 = 10_000;
+/// The share of a large family in its class shrinks to this from one order to the next.
+const LARGE_GROWTH: f64 = 0.8;
 /// What folding adds to the work of a product: for each symmetry, and at most.
 const FOLD_WORK: f64 = 0.2;
 const MOST_FOLD_WORK: f64 = 3.0;
 /// The part of a family's work that each task repeats if several share it.
 const REPEATED: f64 = 0.4;
-/// A window takes this part of the work that is still ahead of a thread when it starts. Windows of one
-/// width differ by a factor of two or more, so a larger part would often end after all others.
-const PART_OF_REST: f64 = 0.4;
-/// The narrowest take this part of a thread's share of the order.
-const LEAST_PART: f64 = 0.045;
+/// A window takes this part of the work that is still ahead of a thread when it starts. Without guides
+/// windows differ by a factor of two or more, so a larger part would often end after all others.
+const PART_OF_REST: [f64; 2] = [0.4, 0.55];
+/// The narrowest take this part of a thread's share of the order, without guides and with them.
+const LEAST_PART: [f64; 2] = [0.045, 0.08];
+/// A family is shared if it takes more than this part.
+const SHARED_PART: f64 = 0.6;
 
 /// One for each size that the skeletons of the products may have.
 pub fn inflows(space: &Space, class: Class, sources: &[Source]) -> Vec<Inflow> {
@@ -60,7 +64,8 @@ pub fn inflows(space: &Space, class: Class, sources: &[Source]) -> Vec<Inflow> {
 /// What each window of a job repeats: looking through all catalogues, or their leads.
 fn scan_work(job: &Job) -> u64 {
     let work = |Source { segment, guide, .. }: &Source| {
-        OPEN_WORK + (segment.end - segment.start) * if guide.is_some() { LEAD_WORK } else { SCAN_WORK }
+        OPEN_WORK
+            + (segment.end - segment.start) * if guide.is_some() { LEAD_WORK } else { SCAN_WORK }
     };
     job.sources.iter().map(work).sum()
 }
@@ -76,24 +81,29 @@ struct Load {
 impl Load {
     fn new(job: &Job) -> Self {
         let own = || job.sources.iter().filter(|source| source.segment.class == job.piece.class);
-        let each = job.work as f64 / own().map(|source| source.segment.terms).sum::<u64>() as f64;
+        let each = LARGE_GROWTH * job.work as f64
+            / own().map(|source| source.segment.terms).sum::<u64>() as f64;
         let large = own().flat_map(|source| &source.guide).flat_map(|guide| &guide.large);
-        let rest = job.work as f64 - large.clone().map(|family| each * family.1 as f64).sum::<f64>();
+        let rest =
+            job.work as f64 - large.clone().map(|family| each * family.1 as f64).sum::<f64>();
         let large = large.sorted_unstable().map(|&(hash, terms, symmetries)| {
             let folding = (FOLD_WORK * f64::from(symmetries - 1)).min(MOST_FOLD_WORK);
             (hash.into(), each * terms as f64 * (1.0 + folding))
         });
-        let large = large.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) });
+        let large =
+            large.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) });
         Self { large: large.collect(), even: rest.max(1.0) / f64::from(Window::ALL.width()) }
     }
 
     fn large_in(&self, window: Window) -> &[(u32, f64)] {
-        let [start, end] = [window.start, window.end].map(|edge| self.large.partition_point(|f| f.0 < edge));
+        let [start, end] =
+            [window.start, window.end].map(|edge| self.large.partition_point(|f| f.0 < edge));
         &self.large[start..end]
     }
 
     fn of(&self, window: Window) -> f64 {
-        self.even * f64::from(window.width()) + self.large_in(window).iter().map(|f| f.1).sum::<f64>()
+        self.even * f64::from(window.width())
+            + self.large_in(window).iter().map(|f| f.1).sum::<f64>()
     }
 
     /// The widest window at the start of `rest` that has no more than `work`, or else one hash.
@@ -114,14 +124,16 @@ impl Load {
 /// Splits what is `open` of a job's class into ever narrower windows, of which the last fill the gaps
 /// that the others leave. A family that would keep all other threads waiting is shared.
 pub fn pieces(job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)> {
-    let (&Schedule { work, threads, ref ahead, least }, load, scan) = (schedule, Load::new(job), scan_work(job));
-    let (size, least) = (job.piece.class.weight(), (x("SCANS",4.0) as u64 * scan).max(least) as f64);
+    let (&Schedule { work, threads, ref ahead, least }, load, scan) =
+        (schedule, Load::new(job), scan_work(job));
+    let (size, least) = (job.piece.class.weight(), (4 * scan).max(least) as f64);
     // One thread waits for no other.
     let each = if threads == 1 { f64::INFINITY } else { work as f64 / threads as f64 };
     let shared = |hash: u16, window: Window| {
         let work = load.of(Window::of(hash)) * (REPEATED + (1.0 - REPEATED) * window.share());
         (Piece { class: Class::Shared { size, hash }, window }, scan + work as u64 + 1)
     };
+    let guided = usize::from(job.sources.iter().any(|source| source.guide.is_some()));
     let (mut pieces, all) = (Vec::new(), load.of(Window::ALL));
     for &Piece { class, window: mut rest } in open {
         if let Class::Shared { hash, .. } = class {
@@ -131,14 +143,16 @@ pub fn pieces(job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64
         let mut left = load.of(rest);
         while rest.width() > 0 {
             let ahead = ahead.start + (ahead.end - ahead.start) * left / all;
-            let most = each * (x("PART",PART_OF_REST) * ahead).max(x("LEAST",LEAST_PART));
+            let most = each * (PART_OF_REST[guided] * ahead).max(LEAST_PART[guided]);
             let parts = (left / most.min(BATCH_WORK.end as f64).max(least)).ceil();
             // Each window would make every pure string before it knows its own.
-            let window = if parts <= 1.0 || size == 0 { rest } else { load.front(rest, left / parts) };
-            let shares = load.of(window) / (x("SHARE",0.6) * each).max(2.0 * least);
+            let window =
+                if parts <= 1.0 || size == 0 { rest } else { load.front(rest, left / parts) };
+            let shares = load.of(window) / (SHARED_PART * each).max(2.0 * least);
             if window.width() == 1 && size > 0 && shares > 1.0 {
                 let shares = (shares.ceil() as u32).min(1 << share::BITS).next_power_of_two();
-                pieces.extend(Window::ALL.split(shares).map(|own| shared(window.start as u16, own)));
+                pieces
+                    .extend(Window::ALL.split(shares).map(|own| shared(window.start as u16, own)));
             } else {
                 pieces.push((Piece { class, window }, scan + load.of(window) as u64 + 1));
             }
@@ -147,13 +161,13 @@ pub fn pieces(job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64
     }
     pieces
 }
-pub fn x(n:&str,d:f64)->f64{std::env::var(n).map_or(d,|v|v.parse().unwrap())}
 
 #[cfg(test)]
 mod tests {
     use std::cmp::Reverse;
 
     use super::*;
+    use crate::chunk::{Guide, Segment};
 
     const WORK: u64 = 10_000_000_000;
 
@@ -161,13 +175,44 @@ mod tests {
         Job { work, ..Job::empty(Class::Skeleton { size: 3 }) }
     }
 
+    fn schedule(work: u64, threads: u64, ahead: std::ops::Range<f64>) -> Schedule {
+        Schedule { work, threads, least: BATCH_WORK.start, ahead }
+    }
+
+    fn windows(job: &Job, window: Window, schedule: &Schedule) -> Vec<Window> {
+        let pieces = pieces(job, &[Piece { window, ..job.piece }], schedule);
+        pieces.into_iter().map(|(piece, _)| piece.window).collect()
+    }
+
+    #[test]
+    fn large_families_get_narrow_windows_and_the_largest_is_shared() {
+        let mut job = job(WORK);
+        let segment =
+            Segment { class: job.piece.class, start: 0, end: 0, strings: 0, terms: 1000, bits: 0 };
+        let large = vec![(0, 9, 1), (40_000, 60, 1), (40_001, 5, 1), (65_535, 3, 8)];
+        let guide = Some(Guide { large, ..Guide::default() });
+        job.sources = vec![Source { chunk: 0, segment, guide }].into();
+        let found = pieces(&job, &[job.piece], &schedule(WORK, 64, 0.0..1.0));
+        assert!(found.iter().all(|&(_, work)| work < WORK / 64 * 3 / 2));
+        let (whole, shared): (Vec<Piece>, _) =
+            found.iter().map(|found| found.0).partition(|piece| piece.class == job.piece.class);
+        let windows = whole.iter().map(|piece| piece.window).collect_vec();
+        assert!(windows.iter().tuple_windows().all(|(a, b)| a.end <= b.start));
+        assert_eq!(Window::gaps(&windows), [Window::of(40_000)]);
+        let class = Class::Shared { size: 3, hash: 40_000 };
+        assert_eq!(
+            shared,
+            Window::ALL.split(8).map(|window| Piece { class, window }).collect_vec()
+        );
+    }
+
     #[test]
     fn windows_cover_their_gap() {
         for (start, end) in [(0, 1 << 16), (100, 30_000), (7, 8), (7, 12)] {
             let gap = Window { start, end };
-            assert_eq!(windows(&job(WORK), gap, f64::INFINITY, 0.0..1.0), [gap]);
+            assert_eq!(windows(&job(WORK), gap, &schedule(WORK, 1, 0.0..1.0)), [gap]);
             for (threads, work) in [2, 64, 100_000].into_iter().cartesian_product([1, WORK]) {
-                let parts = windows(&job(work), gap, (WORK / threads) as f64, 0.0..1.0);
+                let parts = windows(&job(work), gap, &schedule(WORK, threads, 0.0..1.0));
                 assert_eq!((parts[0].start, parts[parts.len() - 1].end), (start, end));
                 assert!(
                     parts.iter().tuple_windows().all(|(a, b)| a.start < a.end && a.end == b.start)
@@ -179,11 +224,11 @@ mod tests {
     #[test]
     fn threads_end_together_though_windows_take_up_to_twice_their_estimate() {
         let (threads, classes) = (32, 4);
-        let (job, share) = (job(WORK), (classes * WORK / threads) as f64);
-        let together = (0..classes).flat_map(|_| windows(&job, Window::ALL, share, 0.0..1.0));
+        let (job, schedule) = (job(WORK), |ahead| schedule(classes * WORK, threads, ahead));
+        let together = (0..classes).flat_map(|_| windows(&job, Window::ALL, &schedule(0.0..1.0)));
         let in_turn = (0..classes).rev().flat_map(|later| {
             let [after, before] = [later, later + 1].map(|count| count as f64 / classes as f64);
-            windows(&job, Window::ALL, share, after..before)
+            windows(&job, Window::ALL, &schedule(after..before))
         });
         let together = together.sorted_by_key(|window| Reverse(window.width()));
         for sequence in [together.collect_vec(), in_turn.collect_vec()] {

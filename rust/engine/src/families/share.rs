@@ -41,7 +41,8 @@ impl Share {
         let (masks, window) = (self.masks.each_ref().map(|mask| &mask[..words]), self.window);
         #[inline(always)]
         move |key| {
-            let digits = masks.iter().fold(0, |hash, mask| hash << 1 | u16::from(parity(key, mask)));
+            let digits =
+                masks.iter().fold(0, |hash, mask| hash << 1 | u16::from(parity(key, mask)));
             window.spans(digits << (16 - BITS))
         }
     }

@@ -212,8 +212,11 @@ impl<'a> Sources<'a> {
         for (Source { chunk, segment, guide }, position) in self.segments.iter().zip(0..) {
             let links = self.links[self.numbers[position as usize].0].clone();
             let (chunk, before, mut parts) = (&self.chunks[*chunk], read, None);
-            if let Some(guide) = guide.as_ref().filter(|_| !links.keep_skeleton && window.share() < WIDEST_LED) {
-                let frame = SegmentReader::at_blocks(&mut reader, chunk, guide.leads.clone(), 0)?.payload()?;
+            if let Some(guide) =
+                guide.as_ref().filter(|_| !links.keep_skeleton && window.share() < WIDEST_LED)
+            {
+                let frame = SegmentReader::at_blocks(&mut reader, chunk, guide.leads.clone(), 0)?
+                    .payload()?;
                 parts = hot!(self.isa, leads::entries(frame, self.size, window));
                 self.led |= parts.is_some();
             }

@@ -295,7 +295,12 @@ impl Space {
 
     /// What orders the bits of a family, for each of its `sites`: pins come first, and then those nearest
     /// to the skeleton. `find` gives the position of a site.
-    pub(super) fn ranks(&self, skeleton: &[Site], sites: &[Site], find: impl Fn(Site) -> Option<usize>) -> Vec<(u8, Site)> {
+    pub(super) fn ranks(
+        &self,
+        skeleton: &[Site],
+        sites: &[Site],
+        find: impl Fn(Site) -> Option<usize>,
+    ) -> Vec<(u8, Site)> {
         let far = |&site: &Site| (if self.is_pin(site) { 0 } else { u8::MAX }, site);
         let mut ranks = Vec::from_iter(sites.iter().map(far));
         for &centre in skeleton {

@@ -301,16 +301,25 @@ impl<W: Width> Vectorised for Keying<'_, W> {
         if span.0.is_none() && span.1.is_none() {
             return count;
         }
-        retain(words, (keys, &mut picks[..count]), #[inline(always)] |key| {
-            let below = |edge: &Mask| limbs::less(key, edge);
-            !span.0.as_ref().is_some_and(below) & span.1.as_ref().is_none_or(below)
-        })
+        retain(
+            words,
+            (keys, &mut picks[..count]),
+            #[inline(always)]
+            |key| {
+                let below = |edge: &Mask| limbs::less(key, edge);
+                !span.0.as_ref().is_some_and(below) & span.1.as_ref().is_none_or(below)
+            },
+        )
     }
 }
 
 /// Moves the products whose keys pass `test` to the front, and counts them.
 #[inline(always)]
-fn retain(words: usize, (keys, picks): (&mut [u64], &mut [Pick]), test: impl Fn(&[u64]) -> bool) -> usize {
+fn retain(
+    words: usize,
+    (keys, picks): (&mut [u64], &mut [Pick]),
+    test: impl Fn(&[u64]) -> bool,
+) -> usize {
     let mut kept = 0;
     for index in 0..picks.len() {
         let passes = test(&keys[index * words..][..words]);
@@ -381,7 +390,15 @@ mod tests {
             }
 
             let (recolour, span) = (Some((signs, flips)), &(Some(edge), None));
-            let bundled = Bundled { feeds: &feeds, words, shared, negative: true, recolour, share: None, span };
+            let bundled = Bundled {
+                feeds: &feeds,
+                words,
+                shared,
+                negative: true,
+                recolour,
+                share: None,
+                span,
+            };
             let mut found = Vec::new();
             let mut sink = |Summands { keys, positions, values, .. }: Summands| {
                 let value = |&at: &u32| values[at as usize * limbs..][..limbs].to_vec();

@@ -132,10 +132,12 @@ pub fn catalogue(
         let mut bytes = all.get(part.clone()).ok_or_else(damage)?;
         while !bytes.is_empty() {
             let sound = |(family, _): &(Family, _)| {
-                [&family.skeleton, &family.used].map(Mask::len) == [family.sites.len().div_ceil(64); 2]
+                [&family.skeleton, &family.used].map(Mask::len)
+                    == [family.sites.len().div_ceil(64); 2]
                     && family.monomials.iter().all(|&number| (number as usize) < monomials)
             };
-            let (family, rest) = postcard::take_from_bytes(bytes).ok().filter(sound).ok_or_else(damage)?;
+            let (family, rest) =
+                postcard::take_from_bytes(bytes).ok().filter(sound).ok_or_else(damage)?;
             visit(family, &bytes[..bytes.len() - rest.len()])?;
             bytes = rest;
         }

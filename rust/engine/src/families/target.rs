@@ -23,6 +23,7 @@ use super::stage::{Bundled, FETCHED_GROUPS, Ready, Sink, Span, Stage};
 use super::stored::{Family, Mask, members};
 use crate::build::output::drain_through;
 use crate::chunk::block::Outline;
+use crate::class::Window;
 use crate::limbs;
 use crate::table::choice::term_table;
 use crate::table::direct::Summands;
@@ -186,9 +187,11 @@ impl Builder {
         (sources, catalogues, arena): (&mut Sources, &mut CatalogueWriter, &mut [u64]),
     ) -> Result<()> {
         let (context, format) = (target.context, target.format.clone());
-        let (products, isa, control) = (self.products as f64, context.isa, context.control);
+        let (isa, control) = (context.isa, context.control);
+        let products = self.products as f64 * context.share.map_or(1.0, Window::share);
+        // Until there are others, one product in eight is taken to be new.
         let expected =
-            products.min(400.0 + 1.5 * products * (self.recent.0 + 1.0) / (self.recent.1 + 1.0));
+            products.min(400.0 + 1.5 * products * (self.recent.0 + 1e3) / (self.recent.1 + 8e3));
         let setting = Setting { format: &format, expected: expected as usize, isa, control };
         if sources.grain == Grain::Strings {
             let gathered = Gathering::new(arena, setting).and_then(|mut gathering| {
@@ -200,7 +203,7 @@ impl Builder {
             });
             match gathered {
                 Ok((filling, table)) => {
-                    self.remember(&filling);
+                    self.remember(&filling, products);
                     return target.shelve(catalogues, (&filling, true), |drain| table.drain(drain));
                 }
                 Err(Error::Memory) => catalogues.output.route.note("too large to gather"),
@@ -216,7 +219,7 @@ impl Builder {
                 Ok(()) => {
                     let (filling, whole) = (table.filling(), span == WHOLE);
                     if whole && sources.grain == Grain::Terms {
-                        self.remember(&filling);
+                        self.remember(&filling, products);
                     }
                     target.shelve(catalogues, (&filling, whole), |drain| table.drain(drain))?;
                 }
@@ -229,9 +232,9 @@ impl Builder {
         Ok(())
     }
 
-    fn remember(&mut self, filling: &Filling) {
+    fn remember(&mut self, filling: &Filling, products: f64) {
         self.recent.0 = 0.95 * self.recent.0 + filling.slots as f64;
-        self.recent.1 = 0.95 * self.recent.1 + self.products as f64;
+        self.recent.1 = 0.95 * self.recent.1 + products;
     }
 
     /// Cuts a span into parts with about as many products each.

@@ -154,16 +154,21 @@ impl<const D: usize> Way for Families<D> {
             let ends = [reader.to_come().first(), reader.to_come().last()];
             Result::Ok((ends.map(|family| family.map(|family| family.hash)), source))
         });
-        let (mut hashed, mut lists): (Vec<_>, Vec<Vec<(_, Source)>>) = (hashed.try_collect()?, Vec::new());
+        let (mut hashed, mut lists): (Vec<_>, Vec<Vec<(_, Source)>>) =
+            (hashed.try_collect()?, Vec::new());
         hashed.sort_by_key(|([first, _], _)| *first);
         for ([first, last], source) in hashed {
-            let follows = |(end, before): &(_, Source)| *end < first || before.chunk == source.chunk;
+            let follows =
+                |(end, before): &(_, Source)| *end < first || before.chunk == source.chunk;
             match lists.iter_mut().find(|list| list.last().is_some_and(follows)) {
                 Some(list) => list.push((last, source)),
                 None => lists.push(vec![(last, source)]),
             }
         }
-        Ok(lists.into_iter().map(|list| list.into_iter().map(|(_, source)| source).collect()).collect())
+        Ok(lists
+            .into_iter()
+            .map(|list| list.into_iter().map(|(_, source)| source).collect())
+            .collect())
     }
 
     /// The box is that of the whole order, which the group maps to itself.

@@ -61,7 +61,8 @@ struct Cursor {
 impl Cursor {
     /// `None` if the segments have no string.
     fn new(stored: &StoredOrder, sources: Vec<Source>) -> Result<Option<Self>> {
-        let mut cursor = Self { reader: stored.reader(), later: sources.into_iter(), row: 0, key: Vec::new() };
+        let mut cursor =
+            Self { reader: stored.reader(), later: sources.into_iter(), row: 0, key: Vec::new() };
         Ok(cursor.next_segment(&stored.chunks)?.then_some(cursor))
     }
 

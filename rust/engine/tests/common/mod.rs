@@ -72,14 +72,14 @@ pub fn plan(engine: &dyn Engine, order: u32, sources: &[Chunk], threads: usize) 
 /// Computes the orders up to `last` in `directory`, and returns that one's chunks and records.
 pub fn run(
     engine: &dyn Engine,
-    last: u32,
+    (last, threads): (u32, usize),
     directory: &Path,
     workspace: &mut Workspace,
 ) -> (Vec<Chunk>, Vec<Record>) {
     let (mut chunks, mut records, control) = (Vec::new(), Vec::new(), Control::default());
     for order in 0..=last {
         let run = |task| engine.run(&task, Some(directory), workspace, &control).unwrap();
-        records = plan(engine, order, &chunks, 1).into_iter().map(run).collect_vec();
+        records = plan(engine, order, &chunks, threads).into_iter().map(run).collect_vec();
         let chunk = |record: &Record| Chunk {
             path: directory.join(record.file.as_ref().unwrap()),
             bytes: record.bytes,
