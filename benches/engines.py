@@ -70,9 +70,9 @@ def main(*names: str) -> None:
         boxes = describe(model, symmetry=True)
         families = min(
             choice.by_families(model, boxes, symmetry=True),
-            key=lambda description: Engine(json.dumps(description)).cost(False),
+            key=lambda description: Engine(json.dumps(description)).cost(None),
         )
-        chosen, cells, moments = choice.choose(model, symmetry=True, pruned=False), [], []
+        chosen, cells, moments = choice.choose(model, symmetry=True), [], []
         for description in (boxes, families):
             seconds, own = run(model, order, description)
             star = " \\*" if description == chosen else ""

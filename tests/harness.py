@@ -43,7 +43,7 @@ def run(text, path, order=None, **options):
 def force_engine(monkeypatch, axis):
     """Make every new run go by families with this axis, or by boxes if it is None."""
 
-    def choose(model, *, symmetry, pruned):
+    def choose(model, *, symmetry, state=None):
         boxes = describe(model, symmetry=symmetry)
         if axis is None:
             return boxes

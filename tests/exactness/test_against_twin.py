@@ -92,7 +92,7 @@ def test_integers_that_outgrow_a_word(tmp_path, seed, dimension, family, bits):
 def test_symmetric_models(tmp_path, seed, dimension, spin, character, sites):
     def is_reducible(problem, orders):
         model = qc.Model.from_text(problem.text())
-        return len(choice.choose(model, symmetry=True, pruned=False)["symmetries"]) > 1
+        return len(choice.choose(model, symmetry=True)["symmetries"]) > 1
 
     arguments = (dimension, spin, character, sites)
     problem, orders = models.draw(seed, models.symmetric, *arguments, accept=is_reducible)

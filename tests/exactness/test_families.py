@@ -100,12 +100,12 @@ def test_records_leave_out_the_sums_of_images_and_add_up_with_records_that_do_no
     ids=["free", "heisenberg", "kitaev", "too long", "too long when deep", "free and local"],
 )
 def test_models_that_families_do_not_suit_stay_with_boxes(model):
-    assert choice.choose(model, symmetry=True, pruned=False) == describe(model, symmetry=True)
+    assert choice.choose(model, symmetry=True) == describe(model, symmetry=True)
 
 
 @pytest.mark.parametrize("field", (3, "1/3", 1 / 3, 2**0.5, 2**64))
 def test_the_digits_of_a_field_do_not_sway_the_choice(field):
-    assert choice.choose(qc.models.ising(2, h=field), symmetry=True, pruned=False)["axis"] == 0
+    assert choice.choose(qc.models.ising(2, h=field), symmetry=True)["axis"] == 0
 
 
 @pytest.mark.parametrize("axis", range(3), ids="xyz".__getitem__)
@@ -115,7 +115,7 @@ def test_symmetries_that_take_no_box_to_a_box(tmp_path, monkeypatch, seed, dimen
     harness.force_engine(monkeypatch, axis)
 
     def is_skew(problem, orders):
-        chosen = choice.choose(qc.Model.from_text(problem.text()), symmetry=True, pruned=False)
+        chosen = choice.choose(qc.Model.from_text(problem.text()), symmetry=True)
         return any("matrix" in element for element in chosen["symmetries"])
 
     problem, orders = models.draw(3 * seed + axis, models.skewed, dimension, accept=is_skew)

@@ -81,7 +81,7 @@ def test_symmetric_models_in_a_skew_basis(tmp_path, monkeypatch, seed, dimension
 
     def is_reducible(problem, orders):
         model = qc.Model.from_text(problem.text(), local=True)
-        chosen = choice.choose(model, symmetry=True, pruned=False)
+        chosen = choice.choose(model, symmetry=True)
         return len(chosen["symmetries"]) > 1
 
     arguments = (3 * seed + axis, models.unsummed_skewed, dimension)
@@ -139,7 +139,7 @@ def test_the_sites_of_a_cell_stay_apart_under_the_group_that_permutes_them(
 def test_a_run_with_odd_moments_stays_with_boxes():
     chiral = sum(X(a) * Y(b) + Z(a) * Z(b) for a, b in TRIANGULAR.bonds) + X(0, 0) + 2 * Y(0, 0)
     model = qc.Model(chiral + 3 * Z(0, 0), Z(0, 0)).as_local()
-    chosen = choice.choose(model, symmetry=True, pruned=False)
+    chosen = choice.choose(model, symmetry=True)
     assert chosen["odd"] and "axis" not in chosen
 
 

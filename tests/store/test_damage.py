@@ -66,7 +66,7 @@ def test_every_file_of_a_result(tmp_path, harm):
 
 
 @pytest.mark.usefixtures("either_engine")
-@pytest.mark.parametrize("later", [3, 99])
+@pytest.mark.parametrize("later", [4, 99])
 def test_a_chunk_of_a_later_format_is_not_called_damage(tmp_path, later):
     run(CHAIN, tmp_path, 3)
     file = next(tmp_path.glob("3/*.comm"))

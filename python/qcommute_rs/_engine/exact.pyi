@@ -76,10 +76,10 @@ class Engine:
         `weight`, only the classes whose strings or skeletons have so many sites are planned.
         """
 
-    def cost(self, pruned: bool) -> float | None:
+    def cost(self, state: str | None) -> float | None:
         """Estimate the time of a run, to compare with other descriptions of the same model.
 
-        `pruned` says that it has a `--state`. None if the terms are too long for families.
+        `state` is the axis of any `--state`. None if the terms are too long for families.
         """
 
     def audit(self, order: int, chunk: _Chunk) -> str:

@@ -20,8 +20,8 @@ _MOST_FACTORS = 20_000
 """A longer model would take too long to try out."""
 
 
-def choose(model: Model, *, symmetry: bool, pruned: bool) -> Description:
-    """Return the description that should be fastest. `pruned` says that the run has a `--state`."""
+def choose(model: Model, *, symmetry: bool, state: str | None = None) -> Description:
+    """Return the description that should be fastest. `state` is the axis of any `--state`."""
     boxes = by_boxes(model, symmetry=symmetry)
     terms = (*boxes["hamiltonian"], *boxes["observable"])
     is_long = sum(len(term["factors"]) for term in terms) > _MOST_FACTORS
@@ -32,7 +32,7 @@ def choose(model: Model, *, symmetry: bool, pruned: bool) -> Description:
     costs = [
         (cost, description)
         for description in (boxes, *families)
-        if (cost := Engine(json.dumps(description)).cost(pruned)) is not None
+        if (cost := Engine(json.dumps(description)).cost(state)) is not None
     ]
     return min(costs, key=itemgetter(0))[1]
 

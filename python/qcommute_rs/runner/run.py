@@ -121,7 +121,9 @@ def run(
     elif order is None:
         raise InputError("no order is given. Add `n:` to the model, or give --order (order=).")
     else:
-        description = choice.choose(model, symmetry=symmetry, pruned=state not in (None, "all"))
+        description = choice.choose(
+            model, symmetry=symmetry, state=None if state == "all" else state
+        )
         body = new_run(model.to_text(), description, symmetry=symmetry, params=values)
         store = Writer(path, body, Progress(target=order, keep="all", state=None))
     target = store.progress.target if order is None else order

@@ -16,6 +16,10 @@ use crate::plan::Plan;
 #[pyclass(frozen, module = "qcommute_rs._engine")]
 pub struct Engine(pub Arc<dyn core::Engine>);
 
+fn letter(axis: char) -> PyResult<usize> {
+    "xyz".find(axis).ok_or_else(|| InputError::new_err("an axis is x, y or z"))
+}
+
 #[pymethods]
 impl Engine {
     #[new]
@@ -37,8 +41,6 @@ impl Engine {
         sweep: bool,
         weight: Option<u32>,
     ) -> PyResult<Plan> {
-        let letter =
-            |axis| "xyz".find(axis).ok_or_else(|| InputError::new_err("an axis is x, y or z"));
         let state =
             state.map(|(axis, last)| letter(axis).map(|letter| (letter, last))).transpose()?;
         let sources = convert::chunks(sources)?;
@@ -63,8 +65,9 @@ impl Engine {
         py.detach(plan).map_err(raise)
     }
 
-    fn cost(&self, py: Python, pruned: bool) -> Option<f64> {
-        py.detach(|| self.0.cost(pruned))
+    fn cost(&self, py: Python, state: Option<char>) -> PyResult<Option<f64>> {
+        let state = state.map(letter).transpose()?;
+        Ok(py.detach(|| self.0.cost(state)))
     }
 
     fn audit(&self, py: Python, order: u32, chunk: ChunkTuple) -> PyResult<String> {

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use qcommute_lattice::pauli::Letter;
 use qcommute_lattice::{Description, Model};
 use qcommute_runtime::{Control, Result};
 
@@ -38,7 +39,7 @@ pub trait Engine: Send + Sync {
     /// The sum of r_P at `order` times r_P at order 0.
     fn overlap(&self, order: u32, chunks: Vec<Chunk>, control: &Control) -> Result<DecimalSums>;
     /// The relative time of a run: `Way::cost` over the order of the group.
-    fn cost(&self, pruned: bool) -> Option<f64>;
+    fn cost(&self, state: Option<Letter>) -> Option<f64>;
     /// Reads the indexes of all chunks of an order.
     fn open(&self, order: u32, chunks: Vec<Chunk>) -> Result<StoredOrder>;
     /// Lists the strings of an order.
@@ -100,8 +101,8 @@ impl<const D: usize> Engine for Compiled<D> {
         overlap(&self.model, stored, control)
     }
 
-    fn cost(&self, pruned: bool) -> Option<f64> {
-        Some(self.way.cost(pruned)? / self.model.group.len() as f64)
+    fn cost(&self, state: Option<Letter>) -> Option<f64> {
+        Some(self.way.cost(state)? / self.model.group.len() as f64)
     }
 
     fn open(&self, order: u32, chunks: Vec<Chunk>) -> Result<StoredOrder> {

@@ -43,9 +43,9 @@ pub trait Way: Send + Sync {
     fn format(&self) -> u32;
     fn reporting(&self) -> Reporting;
     /// The time for each product, in units of a product of two-site terms in a small box. The figures
-    /// are fitted to the benchmarks' models, and err towards boxes. `pruned` says that the run has a
+    /// are fitted to the benchmarks' models, and err towards boxes. `state` is the axis of any
     /// `--state`. `None` if this way would not get far.
-    fn cost(&self, pruned: bool) -> Option<f64>;
+    fn cost(&self, state: Option<Letter>) -> Option<f64>;
 
     /// Fails if it could not tell the strings of `order` apart.
     fn admit(&self, _order: u32) -> Result<()> {

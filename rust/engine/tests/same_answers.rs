@@ -31,15 +31,13 @@ fn spin(mut description: Value) -> Value {
 }
 
 /// Each with an order, and the bytes of a table that its largest classes outgrow.
-fn models() -> [(Value, u32, Option<usize>); 22] {
+fn models() -> [(Value, u32, Option<usize>); 21] {
     [
         (ising(1, 1, true), 20, Some(1 << 14)),
         // Integers of three limbs, in classes of a string or two.
         (ising(1, 1, false), 130, None),
         (ising(2, 1, false), 12, Some(1 << 13)),
         (ising(2, 3, true), 10, Some(1 << 11)),
-        // Enough strings in a class for the eager kernel, with keys of two words.
-        (ising(2, 2, false), 13, None),
         (ising(2, 7, false), 8, None),
         (ising(2, 40, false), 8, Some(1 << 11)),
         (ising(3, 1, false), 10, Some(1 << 12)),

@@ -10,6 +10,7 @@ use qcommute_engine::{
     Chunk, DecimalSums, Engine, Listing, OrbitStream, OrderReader, Plan, Reader, Record, Request,
     StoredOrder, Task, Workspace, segments_by_class,
 };
+use qcommute_lattice::pauli::Letter;
 use qcommute_lattice::{Description, Model};
 use qcommute_runtime::{Control, Error, Result};
 
@@ -204,8 +205,8 @@ impl<const D: usize> Engine for Overlapping<D> {
         self.inner.overlap(order, chunks, control)
     }
 
-    fn cost(&self, pruned: bool) -> Option<f64> {
-        self.inner.cost(pruned)
+    fn cost(&self, state: Option<Letter>) -> Option<f64> {
+        self.inner.cost(state)
     }
 
     fn open(&self, order: u32, chunks: Vec<Chunk>) -> Result<StoredOrder> {

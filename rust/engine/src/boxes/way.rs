@@ -46,14 +46,15 @@ impl<const D: usize> Way for Boxes<D> {
         Reporting::EveryImage
     }
 
-    fn cost(&self, pruned: bool) -> Option<f64> {
+    fn cost(&self, state: Option<Letter>) -> Option<f64> {
         let Liouvillian { model, moves, .. } = &self.liouvillian;
         if moves.is_none() {
             // Strings are lists of factors.
             return Some(12.0);
         }
         let large = model.hamiltonian.iter().any(|term| term.string.len() > 2);
-        // Only boxes can leave out a whole class that a quench does not need.
+        // Boxes leave out whole classes along any axis, and on a chain families catch up all the same.
+        let pruned = state.is_some() && D > 1;
         Some((if large { 2.0 } else { 1.0 }) * if pruned { 0.4 } else { 1.0 })
     }
 

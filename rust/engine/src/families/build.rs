@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use qcommute_lattice::pauli::Counts;
 use qcommute_runtime::{Control, Error, Result};
 use smallvec::SmallVec;
 
@@ -12,12 +11,13 @@ use super::count::Counter;
 use super::feeds::Feeds;
 use super::leads::LeadWriter;
 use super::pure::Pure;
+use super::sieve;
 use super::sites::PackedTerm;
 use super::sources::{Loaded, Sources};
 use super::space::Space;
 use super::stored::Family;
 use super::target::Builder;
-use crate::build::output::{Keeps, Output};
+use crate::build::output::Output;
 use crate::build::windows::{Fit, in_windows};
 use crate::build::workspace::Workspace;
 use crate::chunk::Source;
@@ -85,7 +85,9 @@ pub fn build<const D: usize>(
             0 => liouvillian.observable_limbs(),
             _ => liouvillian.limbs(weight + longest, bits),
         },
-        sieves: &|family| reach.as_ref().map(|reach| sieve(space, family, reach, paths)),
+        sieves: &|family| reach.as_ref().map(|reach| sieve::keeps(space, family, reach, paths)),
+        most_off_axis: reach.iter().flat_map(Reach::most_off_axis).collect(),
+        longest,
         room: (bytes / 4).min(MOST_LIST_BYTES),
         sums_room: workspace.sums_beside(sources.bytes()),
     };
@@ -105,32 +107,6 @@ fn may_feed(space: &Space, source: &Source, Piece { class, window }: Piece) -> b
         || size == 0
         || !source.guide.as_ref().is_some_and(|guide| elsewhere(&guide.hashes))
         || space.hamiltonian.iter().any(moves)
-}
-
-/// Keeps the strings whose letter counts, and whose sites off the quench's axis, may still matter.
-fn sieve<'a, const D: usize>(
-    space: &'a Space,
-    family: &Family,
-    reach: &'a Reach,
-    paths: Option<&Paths<D>>,
-) -> Keeps<'a> {
-    let sites = family.sites.iter().map(|&site| space.factor(site, 0));
-    let mut pairs = paths.and_then(|paths| paths.sieve(&sites.collect::<Vec<_>>()));
-    let (skeleton, size) = (family.skeleton.clone(), family.size() as u32);
-    let pins = family.pins(space);
-    Box::new(move |block, row| {
-        let columns = block.keys.iter().rev().zip(&pins);
-        let words = || columns.clone().map(|(column, pins)| column[row] & !pins).zip(&skeleton);
-        let mut counts = Counts::default();
-        counts[space.axis] = words().map(|(mask, inside)| (mask & !inside).count_ones()).sum();
-        let set = words().map(|(mask, inside)| (mask & inside).count_ones()).sum();
-        (counts[space.letter(true, true)], counts[space.letter(true, false)]) = (set, size - set);
-        let off_axis = |axis: usize| {
-            let role = (axis + 3 - space.axis) % 3;
-            words().map(move |(mask, &inside)| [inside, mask ^ inside, mask][role])
-        };
-        reach.includes(counts) && pairs.as_mut().is_none_or(|pairs| pairs.keeps_sites(off_axis))
-    })
 }
 
 fn build_windows<'a>(

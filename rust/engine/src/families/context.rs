@@ -1,5 +1,6 @@
 //! All that is the same for every family of a job.
 
+use qcommute_lattice::pauli::Letter;
 use qcommute_runtime::{Control, Isa};
 
 use super::space::Space;
@@ -22,6 +23,10 @@ pub struct Context<'a> {
     /// The limbs for a target, by the `bits` and the `weight` of its sources.
     pub limbs: &'a dyn Fn(usize, u32) -> usize,
     pub sieves: &'a dyn Fn(&Family) -> Option<Keeps<'a>>,
+    /// Under `--state`, as `Reach::most_off_axis`.
+    pub most_off_axis: Vec<(Letter, u32)>,
+    /// The most factors of a term of H.
+    pub longest: u32,
     /// What the feeds of a window may take, and as much again its decoded sources.
     pub room: usize,
     /// What the sums may take.

@@ -213,7 +213,7 @@ mod tests {
                     shared,
                     negative: true,
                     recolour,
-                    share: None,
+                    limit: None, share: None,
                     span,
                 };
                 let mut stage = Stage::default();

@@ -27,6 +27,7 @@ mod read;
 mod share;
 #[cfg(target_arch = "x86_64")]
 mod shuffle;
+mod sieve;
 mod sites;
 mod sources;
 mod space;

@@ -12,6 +12,7 @@ use super::gather::Gathering;
 use super::kernel::{Action, BATCH, Pick};
 use super::permutation::Permutation;
 use super::share::Share;
+use super::sieve::Limit;
 use super::stored::Mask;
 use crate::limbs;
 use crate::table::Multiplier;
@@ -61,7 +62,8 @@ pub struct Bundled<'a> {
     pub negative: bool,
     /// As `Keys::masks` has them.
     pub recolour: Option<(Mask, Mask)>,
-    /// Keys outside either of these are dropped.
+    /// Keys outside any of these are dropped.
+    pub limit: Option<&'a Limit>,
     pub share: Option<&'a Share>,
     pub span: &'a Span,
 }
@@ -292,8 +294,11 @@ impl<W: Width> Vectorised for Keying<'_, W> {
             }
         }
         let mut count = picks.len();
+        if let Some(limit) = bundled.limit {
+            count = retain(words, (keys, picks), limit.test(words));
+        }
         if let Some(share) = bundled.share {
-            count = retain(words, (keys, picks), share.test(words));
+            count = retain(words, (keys, &mut picks[..count]), share.test(words));
         }
         if let Some(fold) = fold {
             count = fold.apply((simd, width), &mut keys[..count * words], &mut picks[..count]);
@@ -396,7 +401,7 @@ mod tests {
                 shared,
                 negative: true,
                 recolour,
-                share: None,
+                limit: None, share: None,
                 span,
             };
             let mut found = Vec::new();

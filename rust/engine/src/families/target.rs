@@ -16,6 +16,7 @@ use super::gather::Gathering;
 use super::kernel::Action;
 use super::permutation::NOWHERE;
 use super::share::Share;
+use super::sieve::Limit;
 use super::sites::Site;
 use super::sources::{Loaded, Sources};
 use super::space::{Canonical, Map};
@@ -145,7 +146,9 @@ impl Builder {
             if share.is_some() {
                 catalogues.output.route.note("shared family");
             }
-            let mut target = Target { context, family, format, keys, fold, share };
+            let weight = self.bundles.iter().fold(0, |most, own| own.source.family.weight.max(most));
+            let limit = Limit::new(context.space, &keys, &context.most_off_axis, weight + context.longest);
+            let mut target = Target { context, family, format, keys, fold, share, limit };
             self.sum(&mut target, (sources, catalogues, arena))?;
             self.images = images;
         }
@@ -318,8 +321,8 @@ impl Builder {
             }
             feeds.sort_by_key(|feed| feed.multipliers.as_ptr());
             let (shared, negative) = (*terms > masks, by.negative);
-            let share = target.share.as_ref();
-            let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, share, span };
+            let (limit, share) = (target.limit.as_ref(), target.share.as_ref());
+            let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, limit, share, span };
             let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
             if let Sink::Strings(gathering) = sink {
                 gathering.begin(sources.monomials(source), source.decoded.as_ref().map(|_| index));
@@ -340,6 +343,7 @@ struct Target<'a, 'b> {
     keys: Keys,
     fold: Option<Fold>,
     share: Option<Share>,
+    limit: Option<Limit>,
 }
 
 impl Target<'_, '_> {

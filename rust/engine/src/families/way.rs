@@ -67,7 +67,7 @@ impl<const D: usize> Way for Families<D> {
         Reporting::LeastImage
     }
 
-    fn cost(&self, _: bool) -> Option<f64> {
+    fn cost(&self, state: Option<Letter>) -> Option<f64> {
         let suits = self.fits(DEEP_ORDER) && self.spread() <= MOST_SPREAD;
         let size = suits.then(|| self.family_size())?;
         if size < LARGE && !self.fits(MAX_ORDER) {
@@ -76,10 +76,12 @@ impl<const D: usize> Way for Families<D> {
         // A skeleton that changes a site at a time has few feeds, and soon a large family. In one
         // dimension boxes come close.
         let slow = self.space.hamiltonian.iter().all(|term| term.toggles <= 1) && size >= 6.0;
+        // A quench along the axis drops whole classes.
+        let along = state == Some(self.space.axis);
         Some(match (slow, D) {
             (true, 1) => 0.9,
             (true, _) => 0.7,
-            (false, _) => 1.5 + 40.0 / (size * size),
+            (false, _) => (1.5 + 40.0 / (size * size)) * if along { 0.7 } else { 1.0 },
         })
     }
 
@@ -105,10 +107,17 @@ impl<const D: usize> Way for Families<D> {
         plan::inflows(&self.space, class, sources)
     }
 
-    /// A class has all letter counts, so only single strings are dropped.
-    fn prune(&self, order: u32, (axis, steps): (Letter, u32), _: &mut Vec<Job>) -> bool {
-        Reach::new(&self.liouvillian, axis, steps)
-            .is_some_and(|reach| reach.may_drop(&self.liouvillian, order))
+    /// Along the families' own axis, the sites off it are the skeleton. Along another, a class has
+    /// all their numbers, and only single strings are dropped.
+    fn prune(&self, order: u32, (axis, steps): (Letter, u32), jobs: &mut Vec<Job>) -> bool {
+        let reach = Reach::new(&self.liouvillian, axis, steps);
+        let Some(reach) = reach.filter(|reach| reach.may_drop(&self.liouvillian, order)) else {
+            return false;
+        };
+        for (_, most) in reach.most_off_axis().filter(|&(axis, _)| axis == self.space.axis) {
+            jobs.retain(|job| job.piece.class.weight() <= most);
+        }
+        true
     }
 
     fn pieces(&self, job: &Job, open: &[Piece], schedule: &Schedule) -> Vec<(Piece, u64)> {

@@ -64,6 +64,12 @@ impl Reach {
         self.0.iter().any(|(axis, reached)| reached.contains(&off_axis(counts, *axis)))
     }
 
+    /// For each of its axes, the most sites off it of a string that it `includes`.
+    pub fn most_off_axis(&self) -> impl Iterator<Item = (Letter, u32)> {
+        let most = |reached: &FxHashSet<[u32; 2]>| reached.iter().fold(0, |most, [a, b]| most.max(a + b));
+        self.0.iter().map(move |(axis, reached)| (*axis, most(reached)))
+    }
+
     /// Whether moves can lead from the observable to counts out of reach by `order`.
     pub fn may_drop<const D: usize>(&self, liouvillian: &Liouvillian<D>, order: u32) -> bool {
         self.0.iter().all(|(axis, reached)| {

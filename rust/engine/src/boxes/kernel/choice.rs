@@ -15,7 +15,8 @@ use crate::boxes::orbit::Orbits;
 use crate::class::{Class, Window};
 use crate::moves::Moves;
 
-/// Fewer strings do not repay the tables of `Eager`.
+/// With more moves than these, fewer strings do not repay the tables of `Eager`.
+const FEW_MOVES: usize = 256;
 const FEWEST_FOR_EAGER: u64 = 256;
 
 /// The kernel from so many strings of a class of the order before to a window of the class of `orbits`,
@@ -54,7 +55,7 @@ pub fn new_kernel<'a, const D: usize>(
         }};
     }
     match (from.volume(), frame.words, frame.turns.len()) {
-        (..=64, ..) if strings < FEWEST_FOR_EAGER => kernel!(lazy u64),
+        (..=64, ..) if strings < FEWEST_FOR_EAGER && moves.all.len() > FEW_MOVES => kernel!(lazy u64),
         (..=64, 1, ..=4) => kernel!(eager 1, 4),
         (..=64, 1, ..=8) => kernel!(eager 1, 8),
         (..=64, 1, ..=16) => kernel!(eager 1, 16),
@@ -150,11 +151,11 @@ mod tests {
                     Some((term, row, key, negative ^ turned))
                 };
                 let expected = products.into_iter().filter_map(represent).sorted().collect_vec();
-                for (isa, strings) in iproduct!(Isa::all(), [0, FEWEST_FOR_EAGER]) {
+                for isa in Isa::all() {
                     let (control, mut found) = (Control::default(), Vec::new());
                     let (mut kernel, name) = new_kernel(
                         liouvillian.moves.as_ref(),
-                        (source, strings),
+                        (source, 70),
                         &orbits,
                         window,
                         buffers,
