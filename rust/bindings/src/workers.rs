@@ -67,7 +67,7 @@ impl Workers {
     fn close(&self, py: Python) -> Vec<String> {
         py.detach(|| {
             self.pool.close();
-            self.pool.inbox().take().unwrap_or_default()
+            self.pool.inbox().rest()
         })
     }
 }

@@ -22,8 +22,9 @@ struct Contents {
     open: usize,
     records: Vec<String>,
     bytes: usize,
-    /// The first, which waits for the records to be taken.
+    /// The first, and whether the records before it have been taken.
     failure: Option<Error>,
+    is_due: bool,
     /// The squares, quench sums and overlaps of the records that are `merged`.
     sums: [FxHashMap<String, Integer>; 3],
 }
@@ -90,11 +91,19 @@ impl Inbox {
         waited.unwrap_or_else(PoisonError::into_inner).0.is_ready()
     }
 
-    /// The records that are there, or else a failure.
+    /// The records that are there, or a failure once those before it are taken.
     pub fn take(&self) -> Result<Vec<String>> {
-        let Contents { records, bytes, failure, .. } = &mut *self.lock();
-        let (records, _) = (std::mem::take(records), std::mem::take(bytes));
-        failure.take_if(|_| records.is_empty()).map_or(Ok(records), Err)
+        let Contents { records, bytes, failure, is_due, .. } = &mut *self.lock();
+        if let Some(error) = failure.take_if(|_| *is_due || records.is_empty()) {
+            return Err(error);
+        }
+        (*is_due, *bytes) = (failure.is_some(), 0);
+        Ok(std::mem::take(records))
+    }
+
+    /// The records that are left, whatever has failed.
+    pub fn rest(&self) -> Vec<String> {
+        std::mem::take(&mut self.lock().records)
     }
 
     /// Takes the squares, quench sums and overlaps that it has merged, if they are so many.
@@ -135,7 +144,7 @@ mod tests {
     }
 
     #[test]
-    fn the_first_failure_comes_after_the_records() {
+    fn the_first_failure_comes_after_the_records_before_it_and_waits_for_no_other() {
         let inbox = Inbox::new(false);
         (0..4).for_each(|_| inbox.expect());
         for outcome in [Err(Error::Memory), record("a", "1"), Err(Error::TallyMemory)] {
@@ -143,7 +152,9 @@ mod tests {
         }
         assert!(inbox.wait(Duration::ZERO));
         assert_eq!(inbox.take().unwrap().len(), 1);
+        inbox.deliver(record("a", "1"));
         assert!(matches!(inbox.take(), Err(Error::Memory)));
+        assert_eq!(inbox.rest().len(), 1);
         assert_eq!(inbox.take_sums(1), None);
     }
 }

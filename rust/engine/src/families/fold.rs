@@ -236,7 +236,13 @@ impl Fold {
         kept
     }
 
+    #[cfg(not(target_arch = "x86_64"))]
+    fn widely(&mut self, _: impl Width, _: &mut [u64]) -> bool {
+        false
+    }
+
     /// Does the work of `by_keys` on eight keys at a time, if it can.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn widely(&mut self, width: impl Width, keys: &mut [u64]) -> bool {
         match (self.fixers[1].moves.wide, width.get()) {
@@ -247,14 +253,15 @@ impl Fold {
         true
     }
 
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn by_eights<const W: usize>(&mut self, wide: Avx512, keys: &mut [u64]) {
-        let (zero, spread) = (wide.splat(0), |marks: u8| {
-            (((u64::from(marks) * 0x0101_0101_0101_0101) & 0x8040_2010_0804_0201)
-                + 0x7F7F_7F7F_7F7F_7F7F)
-                >> 7
-                & 0x0101_0101_0101_0101
-        });
+        // A byte for each of eight bits.
+        let spread = |marks: u8| {
+            let apart = (u64::from(marks) * 0x0101_0101_0101_0101) & 0x8040_2010_0804_0201;
+            (apart + 0x7F7F_7F7F_7F7F_7F7F) >> 7 & 0x0101_0101_0101_0101
+        };
+        let zero = wide.splat(0);
         for (keys, marks) in keys.chunks_mut(8 * W).zip(self.marks.chunks_mut(8)) {
             let original = wide.load_columns::<W>(keys);
             let (mut best, mut sign, mut symmetric, mut vanishes) = (original, 0, 0, 0);

@@ -213,7 +213,8 @@ mod tests {
                     shared,
                     negative: true,
                     recolour,
-                    limit: None, share: None,
+                    limit: None,
+                    share: None,
                     span,
                 };
                 let mut stage = Stage::default();

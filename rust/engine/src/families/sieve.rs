@@ -70,7 +70,8 @@ impl Limit {
         #[inline(always)]
         move |key| {
             let within = |(flips, most): (&[u64], u32)| {
-                (0..words).map(|i| ((key[i] ^ flips[i]) & sites[i]).count_ones()).sum::<u32>() <= most
+                (0..words).map(|i| ((key[i] ^ flips[i]) & sites[i]).count_ones()).sum::<u32>()
+                    <= most
             };
             within(axes[0]) | within(axes[1])
         }

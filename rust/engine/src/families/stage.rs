@@ -401,7 +401,8 @@ mod tests {
                 shared,
                 negative: true,
                 recolour,
-                limit: None, share: None,
+                limit: None,
+                share: None,
                 span,
             };
             let mut found = Vec::new();

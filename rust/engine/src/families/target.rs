@@ -146,8 +146,10 @@ impl Builder {
             if share.is_some() {
                 catalogues.output.route.note("shared family");
             }
-            let weight = self.bundles.iter().fold(0, |most, own| own.source.family.weight.max(most));
-            let limit = Limit::new(context.space, &keys, &context.most_off_axis, weight + context.longest);
+            let weight =
+                self.bundles.iter().fold(0, |most, own| own.source.family.weight.max(most));
+            let limit =
+                Limit::new(context.space, &keys, &context.most_off_axis, weight + context.longest);
             let mut target = Target { context, family, format, keys, fold, share, limit };
             self.sum(&mut target, (sources, catalogues, arena))?;
             self.images = images;
@@ -322,7 +324,8 @@ impl Builder {
             feeds.sort_by_key(|feed| feed.multipliers.as_ptr());
             let (shared, negative) = (*terms > masks, by.negative);
             let (limit, share) = (target.limit.as_ref(), target.share.as_ref());
-            let bundled = Bundled { feeds: &feeds, words, shared, negative, recolour, limit, share, span };
+            let bundled =
+                Bundled { feeds: &feeds, words, shared, negative, recolour, limit, share, span };
             let wanted = |block: &Outline| feeds.iter().any(|f| f.action.may_take(block));
             if let Sink::Strings(gathering) = sink {
                 gathering.begin(sources.monomials(source), source.decoded.as_ref().map(|_| index));

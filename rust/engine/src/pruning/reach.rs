@@ -66,7 +66,8 @@ impl Reach {
 
     /// For each of its axes, the most sites off it of a string that it `includes`.
     pub fn most_off_axis(&self) -> impl Iterator<Item = (Letter, u32)> {
-        let most = |reached: &FxHashSet<[u32; 2]>| reached.iter().fold(0, |most, [a, b]| most.max(a + b));
+        let most =
+            |reached: &FxHashSet<[u32; 2]>| reached.iter().fold(0, |most, [a, b]| most.max(a + b));
         self.0.iter().map(move |(axis, reached)| (*axis, most(reached)))
     }
 

@@ -55,7 +55,9 @@ pub fn new_kernel<'a, const D: usize>(
         }};
     }
     match (from.volume(), frame.words, frame.turns.len()) {
-        (..=64, ..) if strings < FEWEST_FOR_EAGER && moves.all.len() > FEW_MOVES => kernel!(lazy u64),
+        (..=64, ..) if strings < FEWEST_FOR_EAGER && moves.all.len() > FEW_MOVES => {
+            kernel!(lazy u64)
+        }
         (..=64, 1, ..=4) => kernel!(eager 1, 4),
         (..=64, 1, ..=8) => kernel!(eager 1, 8),
         (..=64, 1, ..=16) => kernel!(eager 1, 16),

@@ -223,6 +223,7 @@ impl<P: Plane> Vectorised for Find<'_, P> {
     fn run(self, simd: impl Simd) -> Selection {
         let Self { finder: Finder { letters, anchors, waiting, .. }, rule, outside, isa } = self;
         let mut found = Selection::default();
+        waiting.len = 0;
         for word in (0..P::WORDS).filter(|&word| rule.anchors.word(word) != 0) {
             let (own, allowed) = (letters.column(rule.letter, word), rule.anchors.word(word));
             anchors.iter_mut().zip(own).for_each(|(anchors, sites)| *anchors = sites & allowed);
