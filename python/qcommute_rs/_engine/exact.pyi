@@ -50,6 +50,8 @@ class Engine:
             L^n A by character, and by (-1)^n as well if it is alternating.
             Instead of axes and flips it may have "matrix" and "shifts": site s of cell x then goes
             to the cell matrix x + shifts[s]. Only a run by families and a propagation take those.
+            In a local run by families, each term of the observable may name its "part", and an
+            element may have "parts": what each of those becomes.
         axis                  if present, the run goes by families with this letter as their axis
     """
 
@@ -70,10 +72,10 @@ class Engine:
 
         `done` holds the `pieces` of finished tasks, which are left out. `threads` counts all
         threads that will share the work, and `sums` roughly the moment sums of a record.
-        `state` is an axis and the last order of the run: strings
-        that cannot reach that axis by then are dropped. With `sweep` the tasks come in the order
-        of their classes, so that they are done with their sources one after the other. With a
-        `weight`, only the classes whose strings or skeletons have so many sites are planned.
+        `state` is an axis and the last order of the run: strings that cannot reach that axis by
+        then are dropped. With `sweep` the tasks come in the order of their classes, so that they
+        are done with their sources one after the other. With a `weight`, only the classes whose
+        strings or skeletons have so many sites are planned.
         """
 
     def cost(self, state: str | None) -> float | None:
@@ -165,7 +167,7 @@ class Workers:
         """
 
     def take_sums(self, fewest: int) -> list[dict[str, str]] | None:
-        """Take the squares, quench sums and overlaps of the `merged` records, if they are so many."""
+        """Take the squares, quench sums and overlaps of `merged` records, if there are so many."""
 
     def work_done(self) -> int:
         """Return the work finished since the pool began, parts of running tasks included."""

@@ -12,7 +12,9 @@ from collections.abc import Sequence
 from qcommute_rs._engine.exact import Engine, _Chunk
 
 def overlapping(description: str, *, odd: bool, listed: int | None) -> Engine:
-    """Compile a model by boxes whose tasks need a directory, and add `overlaps` to their records.
+    """Compile a model whose records have `overlaps`. By boxes, its tasks need a directory.
+
+    By families it must be local and not `odd`, and parts of one kind may share a marker.
 
     With `odd`, order n has them for k = 2n - 1. `listed` says that the description is marked, and
     that `read` lists the sum of its first so many parts. Then order n has them for k = 2n, also

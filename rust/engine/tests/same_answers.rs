@@ -60,6 +60,7 @@ fn models() -> [(Value, u32, Option<usize>); 21] {
 
 /// What the last order of a run came to.
 struct Outcome {
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
     files: Vec<Vec<u8>>,
     /// A line for each orbit, if the run goes by families.
     listing: String,

@@ -126,9 +126,7 @@ impl<'a> Gathering<'a> {
     pub fn sum<'b>(&mut self, kept: impl Fn(usize) -> &'b DecodedSource) -> Result<Filling> {
         let held =
             |source: &'b DecodedSource| Held::new(&source.monomials, &source.values, source.limbs);
-        let terms = |source: Option<usize>| {
-            source.map(&kept).map_or(self.pool.held(), |source| held(source))
-        };
+        let terms = |source: Option<usize>| source.map(&kept).map_or(self.pool.held(), &held);
         let multipliers = self.multipliers.iter().map(|(by, source)| (by, terms(*source)));
         self.table.sum(&Vec::from_iter(multipliers))
     }
