@@ -29,18 +29,6 @@ pub fn class_of<const D: usize>(
     Class::Boxed { counts, sides: padded(sides, 1) }
 }
 
-/// A quick test that must hold if `class` `receives` such a string by any symmetry.
-pub fn may_receive<const D: usize>(class: Class, counts: Counts, sides: Cell<D>) -> bool {
-    fn sorted<T: Ord, const N: usize>(mut items: [T; N]) -> [T; N] {
-        items.sort_unstable();
-        items
-    }
-    class.weight() == counts.iter().sum::<u32>()
-        && class.boxed().is_none_or(|(own_counts, own_sides)| {
-            sorted(own_counts) == sorted(counts) && sorted(own_sides) == sorted(sides)
-        })
-}
-
 /// Whether `symmetry` takes a string with these counts and sides to where representatives lie.
 pub fn receives<const D: usize>(
     class: Class,

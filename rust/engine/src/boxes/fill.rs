@@ -5,7 +5,6 @@ use qcommute_lattice::{Monomial, Term, pauli};
 use qcommute_runtime::{Control, Isa, Result};
 use rustc_hash::FxHashSet;
 
-use super::classes::may_receive;
 use super::kernel::Kernel;
 use super::kernel::choice::new_kernel;
 use super::kernel::planes::Buffers;
@@ -248,7 +247,7 @@ impl<'a, const D: usize> Filler<'a, D> {
         let mut placer = Placer::new(&self.orbits, &self.format).zip(self.orbits.places);
         let (mut scratch, mut keys) = (OrbitScratch::default(), Vec::new());
         for term in &self.orbits.model.observable {
-            if !may_receive(self.orbits.class, pauli::count_letters(&term.string), term.sides) {
+            if !self.orbits.takes(pauli::count_letters(&term.string), term.sides) {
                 continue;
             }
             keys.clear();

@@ -51,10 +51,7 @@ impl<const D: usize> Grid<D> {
 
 /// The sites that hold X, Y and Z, from the same word of the two planes.
 #[inline(always)]
-pub fn letter_masks<P>(x: P, z: P) -> [P; 3]
-where
-    P: Copy + std::ops::BitAnd<Output = P> + std::ops::Not<Output = P>,
-{
+pub fn letter_masks(x: u64, z: u64) -> [u64; 3] {
     [x & !z, x & z, z & !x]
 }
 

@@ -4,7 +4,8 @@ use itertools::Itertools;
 use qcommute_runtime::{Isa, Result};
 
 use super::count::Counter;
-use super::fold::{Fold, Keys};
+use super::fold::Fold;
+use super::keys::Keys;
 use super::leads::LeadWriter;
 use super::stored::Family;
 use crate::build::monomials::Dictionary;

@@ -3,7 +3,8 @@
 use qcommute_runtime::{Isa, Result};
 use rustc_hash::FxHashMap;
 
-use super::fold::{Fold, Keys};
+use super::fold::Fold;
+use super::keys::Keys;
 use super::pins::Distances;
 use super::space::{Canonical, Map, Space};
 use super::stored::{Family, has};

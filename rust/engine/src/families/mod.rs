@@ -18,6 +18,7 @@ mod feeds;
 mod fold;
 mod gather;
 mod kernel;
+mod keys;
 mod leads;
 mod permutation;
 mod pins;

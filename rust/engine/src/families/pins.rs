@@ -10,7 +10,8 @@
 use itertools::Itertools;
 use qcommute_runtime::Result;
 
-use super::fold::{Fold, Keys};
+use super::fold::Fold;
+use super::keys::Keys;
 use super::sites::Site;
 use super::space::{Canonical, Map, Space};
 use super::stored::{Family, Mask, members};

@@ -9,7 +9,8 @@ use qcommute_lattice::pauli::Cell;
 use qcommute_runtime::{Isa, Result};
 
 use super::count::{Counter, fixers};
-use super::fold::{Fold, Keys};
+use super::fold::Fold;
+use super::keys::Keys;
 use super::permutation::Permutation;
 use super::sites::Site;
 use super::space::{Canonical, Space};

@@ -4,7 +4,7 @@
 //! those of its sites. So a task knows its own products before it folds them, and the translates of a
 //! string stay together.
 
-use super::fold::{Keys, parity};
+use super::keys::{Keys, parity};
 use super::space::{Space, mix};
 use super::stored::{Family, Mask, has};
 use crate::class::Window;

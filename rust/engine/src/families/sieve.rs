@@ -3,7 +3,7 @@
 
 use qcommute_lattice::pauli::{Counts, Letter};
 
-use super::fold::Keys;
+use super::keys::Keys;
 use super::space::Space;
 use super::stored::{Family, Mask};
 use crate::build::output::Keeps;

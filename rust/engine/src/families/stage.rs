@@ -7,9 +7,10 @@ use qcommute_runtime::simd::{Simd, Vectorised};
 use qcommute_runtime::{Control, Isa, Result};
 
 use super::decoded::{DecodedSource, GROUP, Grain};
-use super::fold::{Fold, parity};
+use super::fold::Fold;
 use super::gather::Gathering;
 use super::kernel::{Action, BATCH, Pick};
+use super::keys::parity;
 use super::permutation::Permutation;
 use super::share::Share;
 use super::sieve::Limit;

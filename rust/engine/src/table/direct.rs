@@ -73,24 +73,14 @@ mod tests {
     use qcommute_runtime::{Control, Isa};
 
     use super::*;
-    use crate::table::Format;
     use crate::table::choice::term_table;
-    use crate::table::tests::Terms;
+    use crate::table::tests::{Terms, format};
 
     #[test]
     fn shared_integers_add_up_as_in_a_map_and_zeros_go() {
         let (mut rng, integers) = (fastrand::Rng::with_seed(8), [3i64, -3, 1 << 40]);
         for (string_bits, limbs) in [(32, 1), (32, 3), (100, 2), (200, 5)] {
-            let columns = vec![(0, 32)];
-            let format = &Format {
-                string_bits,
-                columns,
-                places: 0,
-                monomials: 1,
-                limbs,
-                dense: false,
-                sorted: true,
-            };
+            let format = &format(string_bits, 1, limbs);
             let (control, arena) = (&Control::default(), &mut vec![u64::MAX; 1 << 18]);
             let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
             let (mut table, mut expected) = (term_table(arena, setting).unwrap(), BTreeMap::new());

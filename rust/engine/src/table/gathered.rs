@@ -156,10 +156,9 @@ mod tests {
 
     use super::*;
     use crate::limbs;
-    use crate::table::Format;
     use crate::table::choice::string_table;
     use crate::table::pool::Pool;
-    use crate::table::tests::Terms;
+    use crate::table::tests::{Terms, format};
 
     /// Sums random products in an arena of so many words, and compares them with those of a map. The
     /// numbers of their monomials are `step` apart.
@@ -168,17 +167,9 @@ mod tests {
         (factor, step): (i32, u32),
         words: usize,
     ) -> Result<()> {
-        let (mut rng, columns) = (fastrand::Rng::with_seed(4), vec![(0, 32)]);
+        let mut rng = fastrand::Rng::with_seed(4);
         let monomials = 18 * step as usize + 1;
-        let format = &Format {
-            string_bits,
-            columns,
-            places: 0,
-            monomials,
-            limbs,
-            dense: false,
-            sorted: true,
-        };
+        let format = &format(string_bits, monomials, limbs);
         let (control, arena) = (&Control::default(), &mut vec![u64::MAX; words]);
         let mut table =
             string_table(arena, Setting { format, expected: 0, isa: Isa::detect(), control })?;

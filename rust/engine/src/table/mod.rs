@@ -199,6 +199,12 @@ pub struct Setting<'a> {
 pub mod tests {
     use super::*;
 
+    /// For strings with one column of 32 bits.
+    pub fn format(string_bits: usize, monomials: usize, limbs: usize) -> Format {
+        let columns = vec![(0, 32)];
+        Format { string_bits, columns, places: 0, monomials, limbs, dense: false, sorted: true }
+    }
+
     /// What a table drains: the first column of each term's string, its monomial, and its integer.
     #[derive(Default)]
     pub struct Terms {

@@ -183,9 +183,8 @@ mod tests {
     use rug::Integer;
 
     use super::*;
-    use crate::table::Format;
     use crate::table::shape::{Dynamic, Fixed};
-    use crate::table::tests::Terms;
+    use crate::table::tests::{Terms, format};
 
     /// Whole runs reach bins only with tables of gigabytes.
     #[test]
@@ -207,16 +206,7 @@ mod tests {
         let (starts, monomials, values) =
             (vec![0, 1], vec![0], limbs::from_integer(&3.into(), limbs));
         let three = Block { starts, monomials, values, limbs, ..Block::default() };
-        let columns = vec![(0, 32)];
-        let format = &Format {
-            string_bits: 32,
-            columns,
-            places: 0,
-            monomials: 1,
-            limbs,
-            dense: false,
-            sorted: true,
-        };
+        let format = &format(32, 1, limbs);
         let control = &Control::default();
         let setting = Setting { format, expected: 0, isa: Isa::detect(), control };
         for bin_words in [0, 100, shape.slot() * BINS, 20_001, 300_000] {

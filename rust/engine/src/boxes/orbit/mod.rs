@@ -81,6 +81,14 @@ impl<'a, const D: usize> Orbits<'a, D> {
         self.places.map_or(PlaceMap::NONE, |places| places.turn(symmetry, sides))
     }
 
+    /// Whether some symmetry takes a string with these counts and sides into its class.
+    pub fn takes(&self, counts: Counts, sides: Cell<D>) -> bool {
+        match self.class.boxed::<D>() {
+            Some(_) => self.arrivals.iter().any(|arrival| arrival.0 == (counts, sides)),
+            None => self.class.weight() == counts.iter().sum::<u32>(),
+        }
+    }
+
     /// The words of a key as `represent` writes it.
     pub fn stride(&self) -> usize {
         self.frame
@@ -99,8 +107,8 @@ impl<'a, const D: usize> Orbits<'a, D> {
     ) -> Option<bool> {
         let moved = self.places.map(|_| PlaceMap::to_corner(pauli::corner(string)));
         let (counts, sides) = (pauli::count_letters(string), pauli::normalise(string));
-        if self.class.boxed::<D>().is_some() {
-            self.arrivals.iter().find(|arrival| arrival.0 == (counts, sides))?;
+        if !self.takes(counts, sides) {
+            return None;
         }
         let mut ways =
             self.model.group.iter().filter(|g| receives(self.class, g, counts, sides)).peekable();
